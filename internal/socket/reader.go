@@ -1,0 +1,105 @@
+package socket
+
+import (
+	"errors"
+	"os"
+	"time"
+)
+
+const (
+	// trimInterval is how often a grown read buffer has to prove its use.
+	trimInterval = time.Second
+	// stallTimeout ends a peer that leaves a congested outbox unread.
+	stallTimeout = time.Minute
+)
+
+func (c *Conn) readLoop(preface []byte) {
+	c.in.preload(preface)
+	c.lastRead = time.Now()
+	c.armDeadline()
+	c.receive()
+	for {
+		size := c.in.size()
+		space := c.in.space()
+		if c.in.size() != size {
+			c.armDeadline()
+		}
+		n, err := c.net.Read(space)
+		if n > 0 {
+			c.in.filled(n)
+			c.receive()
+			c.lastRead = time.Now()
+		}
+		if errors.Is(err, os.ErrDeadlineExceeded) {
+			c.checkTimeouts()
+		} else if err != nil {
+			return
+		}
+	}
+}
+
+// receive offers the buffered input to the protocol, pausing whenever the
+// replies pile up.
+func (c *Conn) receive() {
+	for {
+		var congested bool
+		c.locked(func() {
+			if !c.closing {
+				c.in.discard(c.protocol.Receive(c.in.unread()))
+			}
+			if c.closing {
+				c.in.discard(len(c.in.unread()))
+			}
+			if c.out != nil {
+				c.Wake()
+			}
+			congested = c.Congested()
+		})
+		if !congested {
+			return
+		}
+		c.awaitRoom()
+	}
+}
+
+func (c *Conn) awaitRoom() {
+	stalled := time.NewTimer(stallTimeout)
+	defer stalled.Stop()
+	for congested := true; congested; {
+		select {
+		case <-c.room:
+		case <-stalled.C:
+			c.log.Warn().Msg("closing a connection whose client sends but does not read")
+			c.abort()
+		}
+		c.locked(func() { congested = c.Congested() })
+	}
+}
+
+// armDeadline sets the read deadline to the next moment at which something may
+// be due. Reads do not move it, so a busy connection touches no timer.
+func (c *Conn) armDeadline() {
+	next := c.handshakeBy
+	if c.idleTimeout > 0 {
+		next = c.lastRead.Add(c.idleTimeout)
+	}
+	if c.in.grown() {
+		if trim := time.Now().Add(trimInterval); next.IsZero() || trim.Before(next) {
+			next = trim
+		}
+	}
+	_ = c.net.SetReadDeadline(next) // on a closed connection the read fails too
+}
+
+func (c *Conn) checkTimeouts() {
+	switch now := time.Now(); {
+	case !c.handshakeBy.IsZero() && !now.Before(c.handshakeBy):
+		c.handshakeBy = time.Time{}
+		c.stop(ErrHandshakeTimeout)
+	case c.idleTimeout > 0 && now.Sub(c.lastRead) >= c.idleTimeout:
+		c.idleTimeout = 0
+		c.stop(ErrIdleTimeout)
+	}
+	c.in.trim()
+	c.armDeadline()
+}
