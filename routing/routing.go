@@ -1,0 +1,105 @@
+// Package routing decides which bindings of one exchange a message matches.
+//
+// It is pure matching: it takes no locks and knows nothing of queues. Following
+// bindings from exchange to exchange, alternate exchanges and reducing the
+// result to one copy per queue are the caller's work.
+package routing
+
+import (
+	"fmt"
+	"strings"
+)
+
+// The exchange types, as clients name them.
+const (
+	Direct         = "direct"
+	Topic          = "topic"
+	Fanout         = "fanout"
+	HeadersType    = "headers"
+	Delayed        = "x-delayed-message"
+	ConsistentHash = "x-consistent-hash"
+)
+
+const delayedTypeArgument = "x-delayed-type"
+
+// A Binding ties a destination to an exchange. It must not change while a
+// Router holds it.
+type Binding[D any] struct {
+	Destination D
+	// Name is unique to the destination and the same on every start and every
+	// node: consistent hashing places keys by it.
+	Name      string
+	Key       string
+	Arguments map[string]any
+}
+
+// Headers gives access to a message's headers, so that they need decoding only
+// when an exchange asks for them.
+type Headers interface {
+	// Header returns one header's value and whether the message has it.
+	Header(name string) (any, bool)
+	// Headers returns all of them. The router does not change the map.
+	Headers() map[string]any
+}
+
+// A Router holds the bindings of one exchange. Any number of goroutines may
+// call Match at once, but not while Add or Remove runs.
+type Router[D any] interface {
+	// Check tells whether a binding may be added. A warning describes a
+	// binding that is legal but unlikely to do what its author meant.
+	Check(key string, arguments map[string]any) (warning string, err error)
+	// Add takes a binding that passed Check. Bindings must be added in the
+	// order of their creation, also after a restart.
+	Add(*Binding[D])
+	// Remove drops the binding that was added under the same pointer.
+	Remove(*Binding[D])
+	// Match appends each matching binding to dst once, in no fixed order. It
+	// retains neither key nor headers. Nil headers stand for none.
+	Match(dst []*Binding[D], key []byte, headers Headers) []*Binding[D]
+	// UsesKey is false if one call of Match serves all of a message's keys.
+	UsesKey() bool
+	// UsesHeaders is false if the results of Match may be cached by key.
+	UsesHeaders() bool
+}
+
+// New returns an empty router for an exchange with this type and these
+// arguments. For Delayed that is the router of its x-delayed-type: holding
+// messages back is up to the caller.
+func New[D any](exchangeType string, arguments map[string]any) (Router[D], error) {
+	switch exchangeType {
+	case Direct:
+		return newDirect[D](), nil
+	case Topic:
+		return &topic[D]{}, nil
+	case Fanout:
+		return &fanout[D]{}, nil
+	case HeadersType:
+		return &headersRouter[D]{}, nil
+	case Delayed:
+		inner, err := delayedType(arguments)
+		if err != nil {
+			return nil, err
+		}
+		return New[D](inner, nil)
+	case ConsistentHash:
+		return newConsistentHash[D](arguments)
+	default:
+		return nil, fmt.Errorf("unknown exchange type %s: use %s, %s, %s, %s, %s or %s",
+			describe(exchangeType), Direct, Topic, Fanout, HeadersType, Delayed, ConsistentHash)
+	}
+}
+
+func delayedType(arguments map[string]any) (string, error) {
+	const choices = "direct, topic, fanout or headers"
+	value, ok := arguments[delayedTypeArgument]
+	if !ok {
+		return "", fmt.Errorf("an %s exchange needs the argument %s: set it to %s", Delayed, delayedTypeArgument, choices)
+	}
+	name, _ := text(value)
+	switch name = strings.ToLower(name); name {
+	case Direct, Topic, Fanout, HeadersType:
+		return name, nil
+	default:
+		return "", fmt.Errorf("argument %s is %s: use %s", delayedTypeArgument, describe(value), choices)
+	}
+}
