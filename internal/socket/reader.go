@@ -15,7 +15,6 @@ const (
 
 func (c *Conn) readLoop(preface []byte) {
 	c.in.preload(preface)
-	c.lastRead = time.Now()
 	c.armDeadline()
 	c.receive()
 	for {
@@ -28,7 +27,6 @@ func (c *Conn) readLoop(preface []byte) {
 		if n > 0 {
 			c.in.filled(n)
 			c.receive()
-			c.lastRead = time.Now()
 		}
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			c.checkTimeouts()
@@ -56,6 +54,7 @@ func (c *Conn) receive() {
 			congested = c.Congested()
 		})
 		if !congested {
+			c.lastRead = time.Now() // the time spent on our side is not the peer's silence
 			return
 		}
 		c.awaitRoom()
