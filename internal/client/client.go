@@ -1,0 +1,70 @@
+// Package client is the AMQP 1.0 client that the command line and the
+// integration suites share: it dials a broker by URL and speaks to its
+// management node.
+package client
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+
+	"github.com/Azure/go-amqp"
+)
+
+// ErrBadURL reports a broker URL that cannot be used. Its text never quotes
+// the URL, which may hold a password.
+var ErrBadURL = errors.New("the broker URL must look like amqp://USER:PASSWORD@HOST:PORT/VHOST, with special characters percent-encoded")
+
+// Client is one connection to one virtual host. It is safe for concurrent use.
+type Client struct {
+	conn       *amqp.Conn
+	management linkPair
+}
+
+// Dial connects to amqp[s]://[USER:PASSWORD@]HOST[:PORT][/VHOST]. Without a
+// user it logs in with SASL ANONYMOUS; without a path it opens the vhost "/".
+func Dial(ctx context.Context, brokerURL string) (*Client, error) {
+	u, err := parseURL(brokerURL)
+	if err != nil {
+		return nil, err
+	}
+	vhost := strings.TrimPrefix(u.Path, "/")
+	if vhost == "" {
+		vhost = "/"
+	}
+	options := &amqp.ConnOptions{HostName: "vhost:" + vhost}
+	if u.User == nil {
+		options.SASLType = amqp.SASLTypeAnonymous()
+	}
+	if u.Scheme == "amqps" {
+		// go-amqp would check the certificate against HostName.
+		options.TLSConfig = &tls.Config{ServerName: u.Hostname(), MinVersion: tls.VersionTLS12}
+	}
+	conn, err := amqp.Dial(ctx, u.String(), options)
+	if err != nil {
+		return nil, fmt.Errorf("connect to %s: %w", u.Host, err)
+	}
+	return &Client{conn: conn}, nil
+}
+
+func parseURL(brokerURL string) (*url.URL, error) {
+	u, err := url.Parse(brokerURL)
+	if err != nil || (u.Scheme != "amqp" && u.Scheme != "amqps") || u.Hostname() == "" {
+		return nil, ErrBadURL
+	}
+	// An unescaped "/", "?" or "#" in a password moves the "@" past the host,
+	// and the start of the password would be dialled and reported as a port.
+	if strings.Contains(u.EscapedPath()+u.RawQuery+u.EscapedFragment(), "@") {
+		return nil, ErrBadURL
+	}
+	return u, nil
+}
+
+// Conn returns the connection, on which callers open their own sessions.
+func (c *Client) Conn() *amqp.Conn { return c.conn }
+
+// Close ends the connection with all its sessions and links.
+func (c *Client) Close() error { return c.conn.Close() }
