@@ -1,0 +1,83 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"time"
+
+	"github.com/carbonmq/carbonmq/amqp10"
+)
+
+// Bounds on the pause after a failed accept.
+const (
+	firstAcceptPause = 5 * time.Millisecond
+	lastAcceptPause  = time.Second
+)
+
+func (s *Server) startAMQP() {
+	for _, l := range s.amqp {
+		s.running.Go(func() { s.acceptLoop(l) })
+	}
+}
+
+// acceptLoop ends only with its listener. Other errors, such as running out of
+// descriptors, pass when connections close.
+func (s *Server) acceptLoop(l net.Listener) {
+	var pause time.Duration
+	for {
+		conn, err := l.Accept()
+		if err == nil {
+			pause = 0
+			s.running.Go(func() { s.serveAMQP(conn) })
+			continue
+		}
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if pause == 0 {
+			s.config.Log.Warn().Err(err).Msg("cannot accept connections for now; if files have run out, raise ulimit -n")
+		}
+		pause = min(max(2*pause, firstAcceptPause), lastAcceptPause)
+		select {
+		case <-time.After(pause):
+		case <-s.stopping.Done():
+			return
+		}
+	}
+}
+
+func (s *Server) serveAMQP(conn net.Conn) {
+	hangUp := func() { _ = conn.Close() } // the listener may have closed it already
+	defer hangUp()
+	defer context.AfterFunc(s.overdue, hangUp)()
+
+	deadline := time.Now().Add(s.config.HandshakeTimeout)
+	header, err := s.readProtocolHeader(conn, deadline)
+	if err != nil {
+		// Port probes end here, so it is no cause for a warning.
+		s.config.Log.Debug().Err(err).Stringer("remote", conn.RemoteAddr()).Msg("connection sent no protocol header")
+		return
+	}
+	amqp10.Serve(s.stopping, conn, header, amqp10.Options{
+		Broker:           s.broker,
+		Log:              s.config.Log,
+		MaxFrameBytes:    s.config.MaxFrameBytes,
+		HandshakeTimeout: max(time.Until(deadline), time.Millisecond), // one limit covers both steps
+		IdleTimeout:      s.config.IdleTimeout,
+	})
+}
+
+// readProtocolHeader reads the bytes by which a client names its protocol.
+func (s *Server) readProtocolHeader(conn net.Conn, deadline time.Time) (header [8]byte, err error) {
+	// Such a client has nothing in flight, so it need not delay a stop.
+	defer context.AfterFunc(s.stopping, func() { _ = conn.Close() })()
+	if err := conn.SetReadDeadline(deadline); err != nil {
+		return header, err
+	}
+	if _, err := io.ReadFull(conn, header[:]); err != nil {
+		return header, err
+	}
+	return header, conn.SetReadDeadline(time.Time{})
+}

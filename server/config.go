@@ -1,0 +1,116 @@
+package server
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"strconv"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/carbonmq/carbonmq/broker"
+)
+
+// Config describes a server. The zero value of each field stands for its
+// default, so the zero Config is a broker on the loopback interface that keeps
+// its data in ./carbonmq-data and logs nothing.
+type Config struct {
+	// DataDir holds messages and topology, and is created if it is missing.
+	// Only one server at a time can use it. Default: ./carbonmq-data.
+	DataDir string
+
+	// AMQPListen and HTTPListen are HOST:PORT. The host "localhost" means both
+	// IPv4 and IPv6 loopback, an empty host means every interface, and port 0
+	// picks a free port. Defaults: localhost:5672 and localhost:15672.
+	AMQPListen string
+	HTTPListen string
+
+	// DefinitionsFile names a file in RabbitMQ's definitions format, which is
+	// loaded before the first client is let in. Default: none.
+	DefinitionsFile string
+
+	// DefaultUser and DefaultPassword make the first user of a new data
+	// directory. Default: guest and guest, who can log in only over loopback.
+	// Any other user needs a password.
+	DefaultUser     string
+	DefaultPassword string
+
+	// ProductName is what clients are told the broker is. Default: CarbonMQ.
+	ProductName string
+
+	// MaxMessageBytes is at most 512 MiB. Default: 16 MiB.
+	MaxMessageBytes int
+	// MaxFrameBytes is from 4 KiB to 16 MiB. Default: 128 KiB.
+	MaxFrameBytes int
+
+	// HandshakeTimeout is how long a new connection may take to log in and
+	// open. Default: 10 seconds.
+	HandshakeTimeout time.Duration
+	// IdleTimeout is the interval at which clients are asked to show that they
+	// are alive. Default: 30 seconds.
+	IdleTimeout time.Duration
+
+	// Log receives the server's events.
+	Log zerolog.Logger
+}
+
+const (
+	kib = 1 << 10
+	mib = 1 << 20
+
+	lowestFrameBytes   = 4 * kib
+	highestFrameBytes  = 16 * mib
+	highestIdleTimeout = 24 * time.Hour
+)
+
+func (c Config) withDefaults() Config {
+	c.DataDir = cmp.Or(c.DataDir, "./carbonmq-data")
+	c.AMQPListen = cmp.Or(c.AMQPListen, "localhost:5672")
+	c.HTTPListen = cmp.Or(c.HTTPListen, "localhost:15672")
+	c.DefaultUser = cmp.Or(c.DefaultUser, "guest")
+	if c.DefaultUser == "guest" {
+		// Only guest is kept to loopback, so only guest may have a known password.
+		c.DefaultPassword = cmp.Or(c.DefaultPassword, "guest")
+	}
+	c.MaxMessageBytes = cmp.Or(c.MaxMessageBytes, broker.DefaultMaxMessageBytes)
+	c.MaxFrameBytes = cmp.Or(c.MaxFrameBytes, 128*kib)
+	c.HandshakeTimeout = cmp.Or(c.HandshakeTimeout, 10*time.Second)
+	c.IdleTimeout = cmp.Or(c.IdleTimeout, 30*time.Second)
+	return c
+}
+
+// validate checks a Config that has its defaults filled in.
+func (c Config) validate() error {
+	switch {
+	case c.DefaultPassword == "":
+		return fmt.Errorf("default user %q has no password: set the default password too", c.DefaultUser)
+	case c.MaxMessageBytes < 0 || c.MaxMessageBytes > broker.LargestMaxMessageBytes:
+		return fmt.Errorf("message size limit is %d bytes: choose from 1 to %d (512 MiB)", c.MaxMessageBytes, broker.LargestMaxMessageBytes)
+	case c.MaxFrameBytes < lowestFrameBytes || c.MaxFrameBytes > highestFrameBytes:
+		return fmt.Errorf("frame size limit is %d bytes: choose from %d to %d (16 MiB)", c.MaxFrameBytes, lowestFrameBytes, highestFrameBytes)
+	case c.HandshakeTimeout < time.Millisecond:
+		return fmt.Errorf("handshake timeout is %s: choose 1ms or more, such as 10s", c.HandshakeTimeout)
+	case c.IdleTimeout < time.Millisecond || c.IdleTimeout > highestIdleTimeout:
+		return fmt.Errorf("idle timeout is %s: choose from 1ms to 24h, such as 30s", c.IdleTimeout)
+	}
+	if err := checkAddress(c.AMQPListen); err != nil {
+		return fmt.Errorf("AMQP listen address %q: %w, such as localhost:5672", c.AMQPListen, err)
+	}
+	if err := checkAddress(c.HTTPListen); err != nil {
+		return fmt.Errorf("HTTP listen address %q: %w, such as localhost:15672", c.HTTPListen, err)
+	}
+	return nil
+}
+
+func checkAddress(address string) error {
+	_, port, err := net.SplitHostPort(address)
+	if err != nil {
+		return errors.New("write it as HOST:PORT")
+	}
+	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
+		return errors.New("write it as HOST:PORT with a port from 0 to 65535")
+	}
+	return nil
+}

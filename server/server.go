@@ -1,0 +1,142 @@
+// Package server runs a complete CarbonMQ node: storage, the broker and its
+// listeners. It is what the carbonmq command starts, and what Go programs and
+// their tests embed.
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/definitions"
+	"github.com/carbonmq/carbonmq/internal/version"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+// closeGrace is how long connections get to end in good order. It leaves time
+// to close storage within the ten seconds that container runtimes allow.
+const closeGrace = 5 * time.Second
+
+// A Server is a running node. Its methods are safe for concurrent use.
+type Server struct {
+	config Config
+	broker *broker.Broker
+	amqp   endpoint
+	http   endpoint
+
+	stopping context.Context // done once connections should end
+	stop     context.CancelFunc
+	overdue  context.Context // done once their sockets are closed for them
+	cutOff   context.CancelFunc
+	running  sync.WaitGroup // every goroutine that may use the broker
+
+	closeOnce sync.Once
+	closeErr  error
+}
+
+// Start recovers the data directory, loads the definitions and begins to serve.
+// Clients can connect as soon as it returns. The caller must call Close.
+func Start(config Config) (*Server, error) {
+	s := &Server{config: config.withDefaults()}
+	if err := s.open(); err != nil {
+		s.amqp.close()
+		s.http.close()
+		return nil, err
+	}
+	s.stopping, s.stop = context.WithCancel(context.Background())
+	s.overdue, s.cutOff = context.WithCancel(context.Background())
+	s.startAMQP()
+	s.startHTTP()
+	s.config.Log.Info().Str("amqp", s.AMQPAddr()).Str("http", s.HTTPAddr()).
+		Str("data_dir", s.config.DataDir).Str("version", version.String()).Msg("listening")
+	return s, nil
+}
+
+// open comes to the data directory last, so that a mistake elsewhere neither
+// creates one nor waits for its recovery.
+func (s *Server) open() (err error) {
+	c := s.config
+	if err := c.validate(); err != nil {
+		return err
+	}
+	var file *definitions.File
+	if c.DefinitionsFile != "" {
+		if file, err = definitions.ReadFile(c.DefinitionsFile); err != nil {
+			return fmt.Errorf("definitions file %s: %w", c.DefinitionsFile, err)
+		}
+	}
+	if s.amqp, err = listen("AMQP", c.AMQPListen); err != nil {
+		return err
+	}
+	if s.http, err = listen("HTTP", c.HTTPListen); err != nil {
+		return err
+	}
+	if s.broker, err = openBroker(c); err != nil || file == nil {
+		return err
+	}
+	if err := file.Load(s.broker, c.Log); err != nil {
+		return errors.Join(fmt.Errorf("definitions file %s: %w", c.DefinitionsFile, err), s.broker.Close())
+	}
+	return nil
+}
+
+func openBroker(c Config) (*broker.Broker, error) {
+	b, err := broker.Open(broker.Options{
+		Storage:         storage.Options{Dir: c.DataDir},
+		DefaultUser:     c.DefaultUser,
+		DefaultPassword: c.DefaultPassword,
+		MaxMessageBytes: c.MaxMessageBytes,
+		ProductName:     c.ProductName,
+		Log:             c.Log,
+	})
+	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.ENOTDIR) {
+		return nil, fmt.Errorf("%w; make %s a directory that this user can write to, or choose another data directory", err, c.DataDir)
+	}
+	return b, err
+}
+
+// AMQPAddr is the HOST:PORT on which AMQP is served. For "localhost" it is the
+// IPv4 address.
+func (s *Server) AMQPAddr() string { return s.amqp.address() }
+
+// HTTPAddr is the HOST:PORT on which HTTP is served.
+func (s *Server) HTTPAddr() string { return s.http.address() }
+
+// Done is closed if the broker fails for good, as after a failed sync. It
+// accepts no message from then on; Close returns the cause.
+func (s *Server) Done() <-chan struct{} { return s.broker.Failed() }
+
+// Close stops listening, lets connections settle what is in flight and tell
+// their clients, cuts off those that take more than five seconds, and closes
+// storage. When it returns, every goroutine of the server has ended. Further
+// calls return the same result.
+func (s *Server) Close() error {
+	s.closeOnce.Do(func() {
+		s.config.Log.Info().Msg("stopping")
+		s.stop()
+		s.amqp.close()
+		deadline := time.AfterFunc(closeGrace, s.cutOff)
+		s.running.Wait()
+		deadline.Stop()
+		s.cutOff()
+		s.closeErr = s.closeBroker()
+		s.config.Log.Info().Msg("stopped")
+	})
+	return s.closeErr
+}
+
+func (s *Server) closeBroker() error {
+	select {
+	case <-s.Done():
+		cause := s.broker.Health()
+		_ = s.broker.Close() // whatever it reports follows from the cause
+		return cause
+	default:
+		return s.broker.Close()
+	}
+}
