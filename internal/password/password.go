@@ -1,0 +1,100 @@
+// Package password hashes and checks users' passwords.
+package password
+
+import (
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/base64"
+	"fmt"
+	"runtime"
+	"sync/atomic"
+
+	"golang.org/x/crypto/bcrypt"
+)
+
+// Bcrypt names our own hashes: bcrypt of the password's SHA-256, which lifts
+// bcrypt's limit of 72 bytes. Unlike Argon2 it needs no memory to speak of.
+const Bcrypt = "carbonmq_bcrypt_sha256"
+
+// A Hash is a stored password. It is safe for concurrent use.
+type Hash struct {
+	algorithm, encoded string
+	// known is a fast keyed digest of the password that last matched, so that a
+	// reconnect or an HTTP request does not pay for the slow hash again. It never
+	// leaves memory.
+	known atomic.Pointer[[sha256.Size]byte]
+}
+
+var (
+	digestKey = []byte(rand.Text())
+	// slowSlots leaves processors for messages during a flood of logins.
+	slowSlots = make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2))
+	// decoy is a well-formed hash that no password is known to match.
+	decoy = &Hash{algorithm: Bcrypt, encoded: "$2a$10$CarbonMQCarbonMQCarbonuCarbonMQCarbonMQCarbonMQCarbon"}
+)
+
+// New hashes a password.
+func New(secret string) *Hash {
+	encoded, err := bcrypt.GenerateFromPassword(condense(secret), bcrypt.DefaultCost)
+	if err != nil {
+		panic("password: " + err.Error()) // the length and the cost are fixed
+	}
+	h := &Hash{algorithm: Bcrypt, encoded: string(encoded)}
+	h.known.Store(digest(secret))
+	return h
+}
+
+// Parse is the inverse of Algorithm and Encoded.
+func Parse(algorithm, encoded string) (*Hash, error) {
+	if algorithm != Bcrypt {
+		return nil, fmt.Errorf("unknown hashing algorithm %q", algorithm)
+	}
+	return &Hash{algorithm: algorithm, encoded: encoded}, nil
+}
+
+// Algorithm names the hash function.
+func (h *Hash) Algorithm() string { return h.algorithm }
+
+// Encoded is the hash with its salt, as text.
+func (h *Hash) Encoded() string { return h.encoded }
+
+// Matches checks a password. A nil Hash matches none, and takes as long over it
+// as any other, so that timing does not tell which users exist.
+func (h *Hash) Matches(secret string) bool {
+	if h == nil {
+		decoy.Matches(secret)
+		return false
+	}
+	offered := digest(secret)
+	if h.knows(offered) {
+		return true
+	}
+	slowSlots <- struct{}{}
+	defer func() { <-slowSlots }()
+	if h.knows(offered) { // another login has done the work meanwhile
+		return true
+	}
+	if bcrypt.CompareHashAndPassword([]byte(h.encoded), condense(secret)) != nil {
+		return false
+	}
+	h.known.Store(offered)
+	return true
+}
+
+func (h *Hash) knows(offered *[sha256.Size]byte) bool {
+	known := h.known.Load()
+	return known != nil && subtle.ConstantTimeCompare(known[:], offered[:]) == 1
+}
+
+func digest(secret string) *[sha256.Size]byte {
+	mac := hmac.New(sha256.New, digestKey)
+	mac.Write([]byte(secret))
+	return (*[sha256.Size]byte)(mac.Sum(nil))
+}
+
+func condense(secret string) []byte {
+	sum := sha256.Sum256([]byte(secret))
+	return base64.StdEncoding.AppendEncode(nil, sum[:])
+}
