@@ -8,13 +8,19 @@ func (d *Decoder) List() Scope { return d.enter(TypeList) }
 func (d *Decoder) Map() Scope { return d.enter(TypeMap) }
 
 // Array is List for an array.
-func (d *Decoder) Array() Scope { return d.enter(TypeArray) }
+func (d *Decoder) Array() Scope {
+	outer := d.enter(TypeArray)
+	if d.in.constructor != 0 {
+		d.in.code, d.in.depth = d.in.constructor, outer.depth+1
+	}
+	return outer
+}
 
 // Leave validates the unread elements of the current list, map or array and
 // continues behind it.
 func (d *Decoder) Leave(outer Scope) {
 	if d.in.constructor != 0 && d.in.left > 0 {
-		d.skipElements()
+		d.dropDescriptors()
 	}
 	for d.in.left > 0 {
 		d.Skip()
@@ -27,9 +33,9 @@ func (d *Decoder) Leave(outer Scope) {
 	}
 }
 
-// skipElements passes over the rest of an array. It reads the descriptors only
-// once, so that a long one is not paid for with every element.
-func (d *Decoder) skipElements() {
+// dropDescriptors makes the rest of an array's elements plain values, so that
+// skipping them does not pay for a long descriptor with each one.
+func (d *Decoder) dropDescriptors() {
 	for d.Type() == TypeDescribed {
 		d.Descriptor()
 		d.deepen()
@@ -73,12 +79,14 @@ func (d *Decoder) setCount(t Type, count uint32) {
 	d.in.left = int(count)
 }
 
-// enterArray validates the constructor and moves on to the first element.
+// enterArray validates the constructor and moves on to the first element, with
+// its descriptors counted as read. Were Skip to read them twice, arrays nested
+// in descriptors would take exponential time.
 func (d *Decoder) enterArray(count uint32) {
 	if count == 0 && d.pos == d.in.end {
 		return // Some clients give an empty array no constructor.
 	}
-	constructor, depth := d.pos, d.in.depth
+	constructor := d.pos
 	d.in.left = 1
 	for d.Type() == TypeDescribed {
 		d.Descriptor()
@@ -91,8 +99,8 @@ func (d *Decoder) enterArray(count uint32) {
 	if d.err != nil {
 		return
 	}
+	d.in.constructor, d.in.code = constructor, d.pos
 	d.pos++
-	d.in = Scope{end: d.in.end, depth: depth, constructor: constructor, code: constructor}
 	switch {
 	case widthOf(code) > 0:
 		d.setCount(TypeArray, count)

@@ -93,15 +93,19 @@ func (d *Decoder) Text() []byte {
 // Symbols reads a field that may hold several symbols: null, one symbol, or an
 // array of them. It also takes a list and strings, which some clients send.
 func (d *Decoder) Symbols() []Symbol {
-	t := d.Type()
-	if t != TypeArray && t != TypeList {
+	var outer Scope
+	switch d.Type() {
+	case TypeArray:
+		outer = d.Array()
+	case TypeList:
+		outer = d.List()
+	default:
 		if text := d.Text(); text != nil {
 			return []Symbol{Symbol(text)}
 		}
 		return nil
 	}
 	var symbols []Symbol
-	outer := d.enter(t)
 	for d.More() {
 		symbols = append(symbols, Symbol(d.Text()))
 	}

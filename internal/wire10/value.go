@@ -112,19 +112,21 @@ func (d *Decoder) values() []any {
 
 func (d *Decoder) arrayValue() Array {
 	var a Array
+	emptyBefore := d.emptyElements
 	outer := d.Array()
 	if d.in.constructor == 0 {
 		d.Leave(outer)
 		return Array{Type: TypeNull, Elements: []any{}}
 	}
-	// Pretend to one element, since even an empty array has a constructor.
-	count := d.in.left
-	d.in.left = 1
+	// Read the descriptors as if there were an element, which there need not
+	// be, and without counting their contents a second time.
+	count, emptyAfter := d.in.left, d.emptyElements
+	d.in.left, d.emptyElements = 1, emptyBefore
 	for d.Type() == TypeDescribed {
 		a.Descriptors = append(a.Descriptors, d.descriptorValue())
 		d.deepen()
 	}
-	a.Type = d.Type()
+	a.Type, d.emptyElements = d.Type(), emptyAfter
 	if d.err == nil {
 		d.in.left, d.in.constructor = count, d.in.code
 	}
