@@ -11,7 +11,7 @@ func (d *Decoder) Map() Scope { return d.enter(TypeMap) }
 func (d *Decoder) Array() Scope {
 	outer := d.enter(TypeArray)
 	if d.in.constructor != 0 {
-		d.in.code, d.in.depth = d.in.constructor, outer.depth+1
+		d.code, d.in.depth = d.in.constructor, outer.depth+1
 	}
 	return outer
 }
@@ -29,7 +29,7 @@ func (d *Decoder) Leave(outer Scope) {
 		d.Failf("%d bytes follow the last element", d.in.end-d.pos)
 	}
 	if d.err == nil {
-		d.in = outer
+		d.in, d.code = outer, outer.constructor
 	}
 }
 
@@ -40,7 +40,7 @@ func (d *Decoder) dropDescriptors() {
 		d.Descriptor()
 		d.deepen()
 	}
-	d.in.constructor = d.in.code
+	d.in.constructor = d.code
 }
 
 func (d *Decoder) enter(t Type) Scope {
@@ -99,7 +99,7 @@ func (d *Decoder) enterArray(count uint32) {
 	if d.err != nil {
 		return
 	}
-	d.in.constructor, d.in.code = constructor, d.pos
+	d.in.constructor, d.code = constructor, d.pos
 	d.pos++
 	switch {
 	case widthOf(code) > 0:

@@ -36,19 +36,20 @@ type Decoder struct {
 	buf           []byte
 	pos           int
 	in            Scope
+	code          int // in an array, offset of the constructor's unread part
 	emptyElements int
 	err           error
 }
 
 // A Scope is a Decoder's place in a list, map or array.
 type Scope struct {
-	end   int // offset behind the last element
-	left  int // unread elements; negative at the top level, which has no count
-	depth int
+	// With a fifth field the compiler no longer keeps a Scope in registers,
+	// which shows in every benchmark.
 
-	// In an array, the offset of the elements' shared constructor and of the
-	// part of it not yet read for the next element. Zero elsewhere.
-	constructor, code int
+	end         int // offset behind the last element
+	left        int // unread elements; negative at the top level, which has no count
+	depth       int
+	constructor int // in an array, offset of what the elements share; else zero
 }
 
 // NewDecoder returns a Decoder for the values in buf.
@@ -97,7 +98,7 @@ func (d *Decoder) peek() byte {
 	case d.in.left == 0:
 		return codeNull
 	case d.in.constructor != 0:
-		return d.buf[d.in.code]
+		return d.buf[d.code]
 	case d.pos < d.in.end:
 		return d.buf[d.pos]
 	}
@@ -130,7 +131,7 @@ func (d *Decoder) take(code byte) []byte {
 		return nil
 	}
 	d.pos = start + int(size)
-	d.in.code = d.in.constructor
+	d.code = d.in.constructor
 	if d.in.left > 0 {
 		d.in.left--
 	}

@@ -142,7 +142,7 @@ type descriptorScope struct {
 func (d *Decoder) enterDescriptor() descriptorScope {
 	s := descriptorScope{d.in, d.pos}
 	if d.in.constructor != 0 {
-		d.pos = d.in.code
+		d.pos = d.code
 	}
 	d.pos++
 	d.descend(Scope{end: d.in.end, left: 1})
@@ -156,7 +156,7 @@ func (d *Decoder) leaveDescriptor(s descriptorScope) {
 	d.in = s.outer
 	switch {
 	case d.in.constructor != 0:
-		d.in.code, d.pos = d.pos, s.pos
+		d.code, d.pos = d.pos, s.pos
 	case d.pos == d.in.end:
 		d.Failf("descriptor without a value")
 	}

@@ -128,7 +128,7 @@ func (d *Decoder) arrayValue() Array {
 	}
 	a.Type, d.emptyElements = d.Type(), emptyAfter
 	if d.err == nil {
-		d.in.left, d.in.constructor = count, d.in.code
+		d.in.left, d.in.constructor = count, d.code
 	}
 	a.Elements = d.values()
 	d.Leave(outer)
