@@ -33,7 +33,7 @@ type Attach struct {
 	Name                 string
 	Handle               uint32
 	Role                 Role
-	SenderSettleMode     SenderSettleMode
+	SenderSettleMode     Optional[SenderSettleMode] // absent means SendMixed
 	ReceiverSettleMode   ReceiverSettleMode
 	Source               *Source
 	Target               *Target
@@ -50,7 +50,9 @@ func (p *Attach) Append(dst []byte) []byte {
 	w.string(p.Name)
 	w.uint(p.Handle)
 	w.bool(bool(p.Role))
-	w.ubyte(uint8(p.SenderSettleMode))
+	if w.next(p.SenderSettleMode.Set) {
+		w.buf = AppendUbyte(w.buf, uint8(p.SenderSettleMode.Value))
+	}
 	w.ubyte(uint8(p.ReceiverSettleMode))
 	if w.next(p.Source != nil) {
 		w.buf = p.Source.append(w.buf)
@@ -75,12 +77,12 @@ func (p *Attach) Decode(d *Decoder) {
 	p.Name = string(d.mandatory("name").String())
 	p.Handle = d.mandatory("handle").Uint()
 	p.Role = Role(d.mandatory("role").Bool())
-	if p.SenderSettleMode = SendMixed; !d.Null() {
-		p.SenderSettleMode = SenderSettleMode(d.Ubyte())
+	if p.SenderSettleMode = (Optional[SenderSettleMode]{}); !d.Null() {
+		p.SenderSettleMode = Some(SenderSettleMode(d.Ubyte()))
 	}
 	p.ReceiverSettleMode = ReceiverSettleMode(d.Ubyte())
-	if p.SenderSettleMode > SendMixed || p.ReceiverSettleMode > ReceiveSecond {
-		d.Failf("no such settle modes: snd-settle-mode %d, rcv-settle-mode %d", p.SenderSettleMode, p.ReceiverSettleMode)
+	if p.SenderSettleMode.Value > SendMixed || p.ReceiverSettleMode > ReceiveSecond {
+		d.Failf("no such settle modes: snd-settle-mode %d, rcv-settle-mode %d", p.SenderSettleMode.Value, p.ReceiverSettleMode)
 	}
 	p.Source = d.source()
 	p.Target = d.target()

@@ -15,7 +15,7 @@ func samplePerformatives() []Performative {
 		&Open{},
 		&Begin{Some[uint16](0), 1, 2, 3, 4},
 		&Attach{
-			"link", 300, RoleReceiver, SendSettled, ReceiveSecond,
+			"link", 300, RoleReceiver, Some(SendSettled), ReceiveSecond,
 			&Source{terminus, "move", fields, DeliveryState{Code: DescReleased}, []Symbol{OutcomeAccepted}},
 			&Target{Terminus: terminus}, fields, true, Some[uint32](0), 1 << 40, fields,
 		},

@@ -1,0 +1,133 @@
+package amqp10
+
+import (
+	"errors"
+	"unsafe"
+
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/address"
+	"github.com/carbonmq/carbonmq/internal/wire10"
+)
+
+// publisherCredit covers what a fast client sends during several syncs.
+const publisherCredit = 1 << 15
+
+// A publisher is the target that passes messages on to an exchange.
+type publisher struct {
+	*receiver
+	exchange, key  []byte
+	anonymous      bool // each message names its exchange and key
+	keyFromSubject bool
+	queue          *broker.Watch // nil unless the address is a queue
+}
+
+func attachPublisher(r *receiver, t *wire10.Target) (*publisher, error) {
+	if t.Address == "" {
+		return &publisher{receiver: r, anonymous: true}, nil
+	}
+	a, err := address.ParseTarget(t.Address)
+	if err != nil {
+		return nil, invalidField("%v", err)
+	}
+	client := r.session.conn.client
+	if err := client.CheckPublish(a.Exchange); err != nil {
+		return nil, err
+	}
+	if err := declareIfMissing(client, a, &t.Terminus); err != nil {
+		return nil, err
+	}
+	p := &publisher{receiver: r, exchange: []byte(a.Exchange), key: []byte(a.Key), keyFromSubject: a.KeyFromSubject}
+	if a.Kind == address.Queue {
+		p.queue, err = client.WatchQueue(a.Queue, r.link)
+	}
+	return p, err
+}
+
+func (p *publisher) receive(a *arrival) {
+	if err := p.publish(a.message); err != nil {
+		p.refuse(a, err)
+		return
+	}
+	p.session.conn.confirms.add(p.receiver, a)
+}
+
+func (p *publisher) publish(encoded []byte) error {
+	c := p.session.conn
+	m := &c.message
+	scanErr := c.scanner.Scan(m, encoded)
+	if scanErr != nil && !isKeysError(scanErr) {
+		return scanErr
+	}
+	if p.anonymous {
+		if err := p.aimAt(c.scanner.To); err != nil {
+			return err
+		}
+	}
+	if scanErr != nil {
+		// A fault of the target goes before one of the keys.
+		if err := c.client.CheckPublish(string(p.exchange)); err != nil {
+			return err
+		}
+		return scanErr
+	}
+	m.Exchange, m.Key = p.exchange, p.key
+	if p.keyFromSubject {
+		m.Key = c.scanner.Subject
+	}
+	_, err := c.batch.Publish(m)
+	return err
+}
+
+// aimAt points an anonymous link at the address of one message.
+func (p *publisher) aimAt(to []byte) error {
+	if len(to) == 0 {
+		return wire10.Errorf(wire10.CondPreconditionFailed, "a message sent to the anonymous target needs the property 'to'")
+	}
+	// The string is dead before the read buffer changes: its parts are copied.
+	a, err := address.ParseTo(unsafe.String(&to[0], len(to)))
+	if err != nil {
+		return wire10.Errorf(wire10.CondPreconditionFailed, "property 'to': %v", err)
+	}
+	p.exchange, p.key = append(p.exchange[:0], a.Exchange...), append(p.key[:0], a.Key...)
+	return nil
+}
+
+// refuse ends no more than it must: the message, else the link, else the session.
+func (p *publisher) refuse(a *arrival, err error) {
+	cause := translate(err)
+	switch code := broker.CodeOf(err); {
+	case code == broker.AccessRefused:
+		p.session.end(cause)
+	case code == broker.Impersonation, code == broker.InternalExchange, errors.Is(err, wire10.ErrMalformed):
+		p.detach(cause)
+	case a.settled: // no outcome can carry the error
+		cause.Info = wire10.EncodeFields(wire10.Map{{Key: wire10.Symbol("delivery-tag"), Value: a.tag}})
+		p.detach(cause)
+	case code == broker.NotFound && !p.anonymous:
+		p.sendOutcome(a.id, a.id, wire10.DeliveryState{Code: wire10.DescReleased})
+		p.detach(cause)
+	default:
+		p.sendOutcome(a.id, a.id, wire10.DeliveryState{Code: wire10.DescRejected, Error: cause})
+	}
+}
+
+func (p *publisher) credit() uint32 {
+	if c := p.session.conn; c.confirms.crowded() {
+		c.schedule.suspend(p.link)
+		return 0
+	}
+	return publisherCredit
+}
+
+func (p *publisher) err() error {
+	if p.queue == nil {
+		return nil
+	}
+	return p.queue.Err()
+}
+
+func (p *publisher) close() {
+	if p.queue != nil {
+		p.queue.Close()
+	}
+}

@@ -1,0 +1,203 @@
+package amqp10
+
+import (
+	"math"
+
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/window"
+	"github.com/carbonmq/carbonmq/internal/wire10"
+)
+
+const (
+	// incomingWindow is reopened as soon as half of it is used, so a client
+	// cannot overrun it. Link credit and the socket are what hold one back.
+	incomingWindow = 1 << 16
+	outgoingWindow = math.MaxUint32
+)
+
+// A session answers on the client's own channel number, and its links on the
+// client's handles, so we need not allocate either.
+type session struct {
+	conn      *connection
+	channel   uint16
+	handleMax uint32
+	ended     bool // by us; frames are ignored until the client's end
+
+	links map[uint32]*link
+	pairs map[string]*linkPair
+
+	nextIncomingID uint32
+	incomingWindow uint32
+	nextOutgoingID uint32
+	peerWindow     uint32 // transfer frames that we may still send
+
+	// nextDelivery never wraps; its low half is the next delivery id. It starts
+	// at 2^32 or more, so that every id stands for some earlier number.
+	nextDelivery uint64
+	unsettled    window.Window[unsettled]
+}
+
+// unsettled is a delivery whose outcome the client owes us.
+type unsettled struct {
+	sender *sender
+	lease  broker.Lease
+}
+
+func (c *connection) receiveBegin(channel uint16, p *wire10.Begin) {
+	switch {
+	case channel > c.channelMax:
+		c.close(wire10.Errorf(wire10.CondFramingError, "channel %d exceeds the channel-max of %d", channel, c.channelMax))
+	case c.sessions[channel] != nil:
+		c.close(wire10.Errorf(wire10.CondIllegalState, "channel %d has a session already", channel))
+	case p.RemoteChannel.Set:
+		c.close(wire10.Errorf(wire10.CondIllegalState, "begin has a remote-channel, but the broker began no session"))
+	default:
+		s := &session{
+			conn:           c,
+			channel:        channel,
+			handleMax:      min(p.HandleMax, maxLinks-1),
+			links:          map[uint32]*link{},
+			nextIncomingID: p.NextOutgoingID,
+			incomingWindow: incomingWindow,
+			nextOutgoingID: c.options.firstSerial,
+			peerWindow:     p.IncomingWindow,
+			nextDelivery:   1<<32 | uint64(c.options.firstSerial),
+		}
+		c.sessions[channel] = s
+		c.send(channel, &wire10.Begin{
+			RemoteChannel:  wire10.Some(channel),
+			NextOutgoingID: s.nextOutgoingID,
+			IncomingWindow: incomingWindow,
+			OutgoingWindow: outgoingWindow,
+			HandleMax:      s.handleMax,
+		})
+	}
+}
+
+func (c *connection) receiveEnd(channel uint16) {
+	if s := c.sessionFor(channel, nil); s != nil {
+		s.end(nil)
+	}
+	delete(c.sessions, channel)
+}
+
+func (s *session) end(cause *wire10.Error) {
+	if s.ended {
+		return
+	}
+	if cause != nil {
+		s.conn.options.Log.Info().Err(cause).Uint16("channel", s.channel).Msg("ending an AMQP 1.0 session")
+	}
+	s.conn.commit()
+	s.release()
+	s.conn.send(s.channel, &wire10.End{Error: s.conn.shorten(cause)})
+}
+
+func (s *session) release() {
+	s.ended = true
+	s.unsettled = window.Window[unsettled]{}
+	for _, l := range s.links {
+		l.silent = true
+		l.release(broker.Settlement{Outcome: broker.Requeue, Failed: true})
+	}
+	s.links = nil
+}
+
+// linkFor returns the link that is to handle a frame, or nil if none is.
+func (s *session) linkFor(handle uint32) *link {
+	l := s.links[handle]
+	if l == nil {
+		s.end(wire10.Errorf(wire10.CondUnattachedHandle, "no link is attached with handle %d", handle))
+	}
+	return l
+}
+
+func (s *session) receiveFlow(p *wire10.Flow) {
+	wasShut := s.peerWindow == 0
+	s.peerWindow = s.conn.remaining(p.IncomingWindow, p.NextIncomingID, s.nextOutgoingID)
+	if wasShut && s.peerWindow > 0 {
+		s.conn.schedule.resume()
+	}
+	if !p.Handle.Set {
+		if p.Echo {
+			s.sendFlow(wire10.Flow{})
+		}
+	} else if l := s.linkFor(p.Handle.Value); l != nil && l.role != nil {
+		l.role.receiveFlow(*p)
+	}
+}
+
+// remaining is what is left of a window or of credit that the client granted
+// when it had counted to seen, now that we have counted to sent. A client that
+// has not heard from us yet leaves seen out.
+func (c *connection) remaining(granted uint32, seen wire10.Optional[uint32], sent uint32) uint32 {
+	if !seen.Set {
+		seen.Value = c.options.firstSerial
+	}
+	underWay := int64(int32(sent - seen.Value))
+	return uint32(min(max(int64(granted)-underWay, 0), math.MaxUint32))
+}
+
+func (s *session) receiveTransfer(p *wire10.Transfer, payload []byte) {
+	if s.conn.stopping != nil {
+		return // or a busy publisher would never let the stop finish
+	}
+	s.nextIncomingID++
+	if s.incomingWindow--; s.incomingWindow <= incomingWindow/2 {
+		s.sendFlow(wire10.Flow{})
+	}
+	l := s.linkFor(p.Handle)
+	if l == nil {
+		return
+	}
+	switch role := l.role.(type) {
+	case *receiver:
+		role.receiveTransfer(p, payload)
+	case *sender:
+		l.detach(wire10.Errorf(wire10.CondIllegalState, "transfer on a link where the client is the receiver"))
+	}
+}
+
+func (s *session) receiveDisposition(p *wire10.Disposition) {
+	span := p.Last - p.First
+	switch {
+	case p.Role == wire10.RoleSender: // we keep nothing of a publish once it has its outcome
+		return
+	case span > math.MaxInt32:
+		s.end(invalidField("disposition has last %d before first %d", p.Last, p.First))
+		return
+	case p.State.Code == wire10.DescTransactionalState:
+		s.end(notImplemented("transactions"))
+		return
+	case !p.Settled && !p.State.Terminal():
+		return
+	}
+
+	settlement := settlementOf(&p.State)
+	first := s.nextDelivery - uint64(uint32(s.nextDelivery)-p.First)
+	for number, u := range s.unsettled.Range(first, first+uint64(span)) {
+		s.conn.batch.Settle(u.lease, settlement)
+		u.sender.unsettled--
+		s.unsettled.Remove(number)
+	}
+	s.conn.requeues = s.conn.requeues || settlement.Outcome == broker.Requeue
+
+	if !p.Settled {
+		state := p.State
+		state.Error, state.MessageAnnotations = nil, nil
+		s.sendDisposition(wire10.Disposition{Role: wire10.RoleSender, First: p.First, Last: p.Last, Settled: true, State: state})
+	}
+}
+
+func settlementOf(state *wire10.DeliveryState) broker.Settlement {
+	switch {
+	case state.Code == wire10.DescAccepted:
+		return broker.Settlement{Outcome: broker.Accept}
+	case state.Code == wire10.DescRejected:
+		return broker.Settlement{Outcome: broker.Reject, Failed: true}
+	case state.UndeliverableHere:
+		return broker.Settlement{Outcome: broker.Reject, Failed: state.DeliveryFailed}
+	}
+	// Modified, released, or no outcome: our sources default to released.
+	return broker.Settlement{Outcome: broker.Requeue, Failed: state.DeliveryFailed}
+}
