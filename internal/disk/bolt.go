@@ -1,0 +1,123 @@
+package disk
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+)
+
+var bucket = []byte("records")
+
+type boltTable struct{ db *bolt.DB }
+
+// OpenTable implements FS with bbolt.
+func (o OS) OpenTable(path string) (Table, error) {
+	info, err := os.Stat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		err = o.createTable(path)
+	case err == nil && info.Size() == 0: // bbolt would take it for a new one
+		err = errors.New("the file is empty")
+	}
+	if err != nil {
+		return nil, err
+	}
+	var db *bolt.DB
+	err = unharmed(func() (err error) {
+		db, err = openBolt(path)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	// A process that was killed may have left its last update in the page cache.
+	if err := db.Sync(); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return boltTable{db}, nil
+}
+
+func openBolt(path string) (*bolt.DB, error) {
+	return bolt.Open(path, fileMode, &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType})
+}
+
+// createTable works under another name, because bbolt cannot open a file whose
+// first write was torn.
+func (o OS) createTable(path string) error {
+	draft := path + ".tmp"
+	if err := os.Remove(draft); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	db, err := openBolt(draft)
+	if err != nil {
+		return err
+	}
+	err = db.Update(func(tx *bolt.Tx) error {
+		_, err := tx.CreateBucket(bucket)
+		return err
+	})
+	if err := errors.Join(err, db.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(draft, path); err != nil {
+		return err
+	}
+	return o.SyncDir(filepath.Dir(path))
+}
+
+// unharmed turns bbolt's answer to a damaged page, a panic or a fault in its
+// memory map, into an error.
+func unharmed(use func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("unreadable page: %v", cause)
+		}
+	}()
+	return use()
+}
+
+func (t boltTable) Each(visit func(Row) error) error {
+	return unharmed(func() error {
+		return t.db.View(func(tx *bolt.Tx) error {
+			b := tx.Bucket(bucket)
+			if b == nil {
+				return errors.New("the bucket of records is missing")
+			}
+			return b.ForEach(func(key, value []byte) error {
+				if len(key) != 8 {
+					return fmt.Errorf("a key has %d bytes", len(key))
+				}
+				return visit(Row{binary.BigEndian.Uint64(key), value})
+			})
+		})
+	})
+}
+
+func (t boltTable) Update(rows []Row) error {
+	return unharmed(func() error {
+		return t.db.Update(func(tx *bolt.Tx) (err error) {
+			b := tx.Bucket(bucket)
+			for _, row := range rows {
+				if key := binary.BigEndian.AppendUint64(nil, row.Key); row.Value == nil {
+					err = b.Delete(key)
+				} else {
+					err = b.Put(key, row.Value)
+				}
+				if err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	})
+}
+
+func (t boltTable) Close() error { return t.db.Close() }

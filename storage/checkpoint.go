@@ -1,0 +1,132 @@
+package storage
+
+import (
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/carbonmq/carbonmq/internal/varint"
+)
+
+// A checkpoint is the durable content of every index, so that a start replays
+// only the journal's tail. Between the preamble and the checksum, its file has
+// unsigned varints:
+//
+//	salt | start | synced | metadata generation | clean
+//	number of segments | for each: segment | bytes when last examined
+//	for each index: id | saved at | length | state
+//
+// Indexes are saved one by one while the others go on, so each notes the
+// position that it was saved at, and replay gives it only the batches from there.
+type checkpoint struct {
+	salt       salt
+	start      Position // where replay begins
+	synced     Position // the journal is known to reach this far
+	generation uint64
+	clean      bool // it was written on closing
+	// segments are the ones before start that are in use.
+	segments map[segmentID]int64
+	indexes  []byte
+}
+
+func (c *checkpoint) encode() []byte {
+	b := appendPreamble(make([]byte, 0, len(c.indexes)+1024), checkpointMagic)
+	b = appendUints(b, uint64(c.salt), uint64(c.start), uint64(c.synced), c.generation)
+	b = appendUints(varint.AppendBool(b, c.clean), uint64(len(c.segments)))
+	for _, id := range slices.Sorted(maps.Keys(c.segments)) {
+		b = appendUints(b, uint64(id), uint64(c.segments[id]))
+	}
+	return seal(append(b, c.indexes...))
+}
+
+func (s *Store) readCheckpoint() (*checkpoint, error) {
+	path := s.path(checkpointFile)
+	f, err := s.fs.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	sealed, err := readRest(f, 0)
+	if err := errors.Join(err, f.Close()); err != nil {
+		return nil, err
+	}
+	content, err := unsealFile(path, checkpointMagic, sealed)
+	if err != nil {
+		return nil, err
+	}
+	r := varint.Reader{Rest: content}
+	c := &checkpoint{
+		salt: salt(r.Uint()), start: Position(r.Uint()), synced: Position(r.Uint()),
+		generation: r.Uint(), clean: r.Bool(), segments: map[segmentID]int64{},
+	}
+	for range r.Count() {
+		id := segmentID(r.Uint())
+		c.segments[id] = int64(r.Uint())
+	}
+	if c.indexes = r.Rest; r.Err() != nil {
+		return nil, &DamageError{path, 0, r.Err().Error()}
+	}
+	return c, nil
+}
+
+// writeCheckpoint replaces the checkpoint atomically.
+func (s *Store) writeCheckpoint(c *checkpoint) error {
+	path := s.path(checkpointFile)
+	f, err := s.fs.Create(path + draftSuffix)
+	if err != nil {
+		return err
+	}
+	if _, err = f.WriteAt(c.encode(), 0); err == nil {
+		err = f.Sync()
+	}
+	if err := errors.Join(err, f.Close()); err != nil {
+		return errors.Join(err, s.fs.Remove(path+draftSuffix))
+	}
+	if err := s.fs.Rename(path+draftSuffix, path); err != nil {
+		return err
+	}
+	return s.fs.SyncDir(s.dir)
+}
+
+// saveIndexes begins a checkpoint, and returns with it how much of each segment
+// is in use.
+func (s *Store) saveIndexes() (*checkpoint, map[segmentID]int64) {
+	// The start comes first: an index that is made later than the list has all
+	// of its batches after it.
+	c := &checkpoint{salt: s.journal.segments.salt, start: s.journal.end()}
+	used := map[segmentID]int64{}
+	var state []byte
+	for _, ix := range s.allIndexes() {
+		core := ix.core()
+		core.Lock()
+		if state = ix.appendState(state[:0]); len(state) > 0 {
+			c.indexes = varint.AppendBytes(appendUints(c.indexes, uint64(core.id), uint64(s.journal.end())), state)
+		}
+		ix.addUsage(used)
+		for _, f := range ix.fifos() {
+			for _, p := range f.pages {
+				used[p.position.segment()] += int64(p.size)
+			}
+		}
+		core.Unlock()
+	}
+	return c, used
+}
+
+// restoreIndexes passes over the indexes that have been deleted since.
+func (s *Store) restoreIndexes(c *checkpoint) error {
+	r := varint.Reader{Rest: c.indexes}
+	for len(r.Rest) > 0 {
+		ix, savedAt, state := s.indexes[ID(r.Uint())], Position(r.Uint()), varint.Reader{Rest: r.Bytes()}
+		if ix == nil {
+			continue
+		}
+		ix.core().savedAt = savedAt
+		if ix.restore(&state); state.Err() != nil {
+			r.Fail()
+		}
+	}
+	if err := r.Err(); err != nil {
+		return &DamageError{s.path(checkpointFile), 0, err.Error()}
+	}
+	return nil
+}

@@ -1,0 +1,144 @@
+package storage
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+
+	"github.com/carbonmq/carbonmq/internal/varint"
+)
+
+// An Entry is an index's reference to a message in the journal.
+type Entry struct {
+	Seq          uint64 // its number in its lane
+	Deadline     Millis // when it expires in a Queue, or is due in a Schedule
+	Size         uint32 // bytes to read from the journal
+	PayloadBytes uint32
+
+	position Position
+	share    uint32 // its part of the bytes, which other indexes may share
+}
+
+// A laneID is a priority and, in the lowest bit, whether the lane is transient.
+type laneID uint16
+
+func newLaneID(priority uint8, durable bool) laneID {
+	if durable {
+		return laneID(priority) << 1
+	}
+	return laneID(priority)<<1 | 1
+}
+
+func (l laneID) priority() uint8 { return uint8(l >> 1) }
+func (l laneID) durable() bool   { return l&1 == 0 }
+
+// An EntryID names an entry within its index: a lane and a sequence number.
+type EntryID uint64
+
+const seqBits = 55
+
+func entryID(lane laneID, seq uint64) EntryID { return EntryID(lane)<<seqBits | EntryID(seq) }
+func (id EntryID) lane() laneID               { return laneID(id >> seqBits) }
+func (id EntryID) seq() uint64                { return uint64(id & (1<<seqBits - 1)) }
+
+// A Target is a place in an index, reserved for a message.
+type Target struct {
+	index    index
+	id       EntryID
+	deadline Millis
+}
+
+// An index is a deterministic state machine: the operations of the journal, live
+// or replayed, are all that changes its content. Every method needs its lock.
+type index interface {
+	core() *indexCore
+
+	push(lane laneID, e Entry)
+	settle(id EntryID)
+
+	// fifos lists where it keeps pages.
+	fifos() []*fifo
+	// holds reports whether an entry may still be there. Once false, always false.
+	holds(id EntryID, deadline Millis) bool
+	addUsage(total map[segmentID]int64)
+
+	// appendState saves the durable entries; restore is its inverse.
+	appendState(dst []byte) []byte
+	restore(r *varint.Reader)
+	// resume ends the replay. After a crash any entry may have been delivered.
+	resume(crashed bool)
+}
+
+type indexCore struct {
+	mu    sync.Mutex
+	store *Store
+	id    ID
+
+	savedAt   Position // the checkpoint holds the effect of all batches before it
+	unspilled bool     // some fifo has a page that is not in the journal yet
+}
+
+func (c *indexCore) core() *indexCore { return c }
+
+// Lock takes the lock that every other method needs. The index's owner may guard
+// state of its own with it.
+func (c *indexCore) Lock() { c.mu.Lock() }
+
+// Unlock releases the lock.
+func (c *indexCore) Unlock() { c.mu.Unlock() }
+
+func (c *indexCore) unregister() {
+	c.store.mu.Lock()
+	defer c.store.mu.Unlock()
+	delete(c.store.indexes, c.id)
+	c.store.markChanged()
+}
+
+// usage is the bytes that entries keep alive in each segment, by rising segment.
+// A shared message is divided among its indexes, so this is a lower bound that is
+// zero exactly when nothing refers to the segment.
+type usage []segmentUsage
+
+type segmentUsage struct {
+	segment segmentID
+	bytes   int64
+}
+
+func (u *usage) add(e *Entry)    { u.change(e.position.segment(), int64(e.share)) }
+func (u *usage) remove(e *Entry) { u.change(e.position.segment(), -int64(e.share)) }
+
+func (u *usage) change(segment segmentID, bytes int64) {
+	i := len(*u) - 1
+	if i < 0 || (*u)[i].segment != segment {
+		var found bool
+		i, found = slices.BinarySearchFunc(*u, segment, func(s segmentUsage, id segmentID) int { return cmp.Compare(s.segment, id) })
+		if !found {
+			*u = slices.Insert(*u, i, segmentUsage{segment: segment})
+		}
+	}
+	if (*u)[i].bytes += bytes; (*u)[i].bytes == 0 {
+		*u = slices.Delete(*u, i, i+1)
+	}
+}
+
+func (u usage) addTo(total map[segmentID]int64) {
+	for _, s := range u {
+		total[s.segment] += s.bytes
+	}
+}
+
+func (u usage) appendState(dst []byte) []byte {
+	dst = appendUints(dst, uint64(len(u)))
+	for _, s := range u {
+		dst = appendUints(dst, uint64(s.segment), uint64(s.bytes))
+	}
+	return dst
+}
+
+func readUsage(r *varint.Reader) usage {
+	u := make(usage, r.Count())
+	for i := range u {
+		u[i] = segmentUsage{segmentID(r.Uint()), int64(r.Uint())}
+	}
+	return u
+}

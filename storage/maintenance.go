@@ -1,0 +1,194 @@
+package storage
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// tick bounds how long an acknowledgement stays unsynced.
+	tick = time.Second
+	// A checkpoint follows this many segments or ticks. A large one waits longer,
+	// so that checkpoints stay a small part of what is written.
+	segmentsPerCheckpoint = 2
+	ticksPerCheckpoint    = 5
+	rewritesPerRound      = 8
+)
+
+// maintenance is the background work that keeps starts quick and frees space.
+type maintenance struct {
+	stop chan struct{}
+	loop sync.WaitGroup
+
+	mu        sync.Mutex // held for a whole round
+	start     Position   // of the last checkpoint
+	lastBytes int        // its size
+	used      map[segmentID]int64
+	// examined is a segment's usage when it was last searched for dead records, or
+	// else its size. It is searched again when the usage has halved.
+	examined map[segmentID]int64
+	drafts   []segmentID // rewritten, and waiting for a checkpoint
+}
+
+func (s *Store) startMaintenance(c *checkpoint) {
+	m := &s.maintenance
+	m.stop, m.start, m.lastBytes, m.examined = make(chan struct{}), c.start, len(c.indexes), c.segments
+	if m.examined == nil {
+		m.examined = map[segmentID]int64{}
+	}
+	s.changed.Store(true)
+	m.loop.Go(s.maintenanceLoop)
+}
+
+func (s *Store) stopMaintenance() error {
+	m := &s.maintenance
+	close(m.stop)
+	m.loop.Wait()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	_, err := s.checkpoint(true)
+	return err
+}
+
+func (s *Store) maintenanceLoop() {
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	for ticks, more := 0, false; ; {
+		select {
+		case <-s.maintenance.stop:
+			return
+		case <-s.journal.failed:
+			return
+		case <-s.journal.rolled:
+		case <-ticker.C:
+			ticks++
+			s.journal.syncSoon()
+		}
+		if !more && !s.checkpointDue(ticks) {
+			continue
+		}
+		ticks = 0
+		var err error
+		if more, err = s.Maintain(); err != nil {
+			s.log.Warn().Err(err).Msg("cannot write a checkpoint or free space; it will be tried again")
+		}
+	}
+}
+
+func (s *Store) checkpointDue(ticks int) bool {
+	m := &s.maintenance
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	patience := 1 + m.lastBytes/(8<<20)
+	return int(s.journal.end().segment()-m.start.segment()) >= segmentsPerCheckpoint*patience ||
+		ticks >= ticksPerCheckpoint*patience && s.changed.Load()
+}
+
+// Maintain does one round of what the store does by itself every few seconds: it
+// writes a checkpoint, deletes dead segments and rewrites sparse ones. It reports
+// whether another round could free more.
+func (s *Store) Maintain() (more bool, err error) {
+	m := &s.maintenance
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	used, err := s.checkpoint(false)
+	if err != nil {
+		s.markChanged()
+		return false, err
+	}
+	more, err = s.rewriteSparse(used)
+	m.used = used
+	// A quiet journal would keep its last segment for ever.
+	end := s.journal.end()
+	if size := end.offset(); end.segment() == m.start.segment() && size > s.journal.segmentBytes/16 && used[end.segment()] < int64(size/2) {
+		s.journal.endSegment()
+		s.markChanged()
+	}
+	return more && err == nil, err
+}
+
+// checkpoint writes one and then frees what it no longer needs. It returns how
+// much of each segment is in use.
+func (s *Store) checkpoint(clean bool) (map[segmentID]int64, error) {
+	m := &s.maintenance
+	s.changed.Store(false)
+	c, used := s.saveIndexes()
+	c.clean, c.generation, c.segments = clean, s.metadata.currentGeneration(), map[segmentID]int64{}
+	for id := range used {
+		if id < c.start.segment() {
+			c.segments[id] = s.examined(id)
+		}
+	}
+	// Each index was saved with the batches before its own position. They must
+	// all be on disk, or a crash could leave a batch in only some of its indexes.
+	var err error
+	if c.synced, err = s.journal.sync(); err != nil {
+		return nil, err
+	}
+	if err := s.writeCheckpoint(c); err != nil {
+		return nil, err
+	}
+	m.start, m.lastBytes, m.examined = c.start, len(c.indexes), c.segments
+	return used, s.free()
+}
+
+func (s *Store) examined(id segmentID) int64 {
+	if bytes, ok := s.maintenance.examined[id]; ok {
+		return bytes
+	}
+	f, err := s.fs.Open(s.journal.segments.path(id))
+	if err != nil {
+		return int64(s.journal.segmentBytes)
+	}
+	size, err := f.Size()
+	if errors.Join(err, f.Close()) != nil {
+		return int64(s.journal.segmentBytes)
+	}
+	return size
+}
+
+// free needs no sync of the directory: if a crash undoes any of it, the old files
+// serve as well.
+func (s *Store) free() error {
+	m, segments := &s.maintenance, &s.journal.segments
+	var errs []error
+	for _, id := range m.drafts {
+		errs = append(errs, segments.replace(id))
+	}
+	m.drafts = nil
+	present, _, err := segments.list()
+	for _, id := range present {
+		if _, used := m.examined[id]; !used && id < m.start.segment() {
+			errs = append(errs, segments.remove(id))
+		}
+	}
+	return errors.Join(append(errs, err)...)
+}
+
+func (s *Store) rewriteSparse(used map[segmentID]int64) (more bool, err error) {
+	m := &s.maintenance
+	searched := 0
+	for _, id := range slices.Sorted(maps.Keys(m.examined)) {
+		if used[id] > m.examined[id]/2 || s.damage.Load() != nil {
+			continue
+		}
+		s.markChanged()
+		if used[id] != m.used[id] { // it is being consumed, and may soon be dead
+			continue
+		}
+		if searched++; searched > rewritesPerRound {
+			return true, nil
+		}
+		drafted, err := s.rewrite(id)
+		if err != nil {
+			return false, err
+		}
+		if m.examined[id] = used[id]; drafted {
+			m.drafts = append(m.drafts, id)
+		}
+	}
+	return len(m.drafts) > 0, nil
+}

@@ -1,0 +1,170 @@
+package storage
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/carbonmq/carbonmq/internal/disk"
+)
+
+// A Record is a piece of metadata. In an update, a nil Value deletes it.
+type Record struct {
+	ID    ID
+	Value []byte
+}
+
+// bbolt checksums only its two root pages, and falls back to the older one in
+// silence. A lost record would make a queue's messages look like orphans, so
+// row 0 holds a header,
+//
+//	preamble | generation(8) | last id(8) | digest(8) | crc32c(4)
+//
+// in which the digest is the sum of all other rows' hashes. The journal notes
+// each generation, which exposes a table that has gone back in time.
+const headerRow = 0
+
+type metadata struct {
+	table  disk.Table
+	path   string
+	lastID atomic.Uint64
+
+	mu         sync.Mutex
+	generation uint64 // updates so far
+	hashes     map[ID]uint64
+	digest     uint64
+}
+
+func (s *Store) openMetadata() (*metadata, error) {
+	m := &metadata{path: s.path(metadataFile), hashes: map[ID]uint64{}}
+	names, err := s.fs.List(s.dir)
+	if err != nil {
+		return nil, err
+	}
+	if slices.Contains(names, checkpointFile) && !slices.Contains(names, metadataFile) {
+		return nil, fmt.Errorf("%s is missing from a data directory that has been used: restore it from a backup", m.path)
+	}
+	if m.table, err = s.fs.OpenTable(m.path); err != nil {
+		return nil, fmt.Errorf("cannot open %s, which may be damaged: %w", m.path, err)
+	}
+	if err := m.verify(); err != nil {
+		return nil, errors.Join(err, m.table.Close())
+	}
+	return m, nil
+}
+
+func (m *metadata) verify() error {
+	var header []byte
+	err := m.table.Each(func(row disk.Row) error {
+		if row.Key == headerRow {
+			header = slices.Clone(row.Value)
+		} else {
+			m.hashes[ID(row.Key)] = hashRow(row)
+			m.digest += m.hashes[ID(row.Key)]
+		}
+		return nil
+	})
+	if err != nil {
+		return &DamageError{m.path, 0, err.Error()}
+	}
+	if header == nil && len(m.hashes) == 0 {
+		return nil
+	}
+	fields, err := unsealFile(m.path, metadataMagic, header)
+	if err != nil {
+		return err
+	}
+	if len(fields) != 24 || be.Uint64(fields[16:]) != m.digest {
+		return &DamageError{m.path, 0, "its records do not match their checksum"}
+	}
+	m.generation = be.Uint64(fields)
+	m.lastID.Store(be.Uint64(fields[8:]))
+	return nil
+}
+
+func hashRow(row disk.Row) uint64 {
+	h := xxhash.NewWithSeed(row.Key)
+	_, _ = h.Write(row.Value) // it never fails
+	return h.Sum64()
+}
+
+// IsNew reports whether the metadata has never been updated.
+func (s *Store) IsNew() bool { return s.metadata.currentGeneration() == 0 }
+
+func (m *metadata) currentGeneration() uint64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.generation
+}
+
+// NewID returns an id above that of every record that has ever been stored.
+func (s *Store) NewID() ID { return ID(s.metadata.lastID.Add(1)) }
+
+// LoadMetadata visits the records in the order of their ids. A value is valid
+// only during the visit.
+func (s *Store) LoadMetadata(visit func(Record) error) error {
+	return s.metadata.table.Each(func(row disk.Row) error {
+		if row.Key == headerRow {
+			return nil
+		}
+		return visit(Record{ID(row.Key), row.Value})
+	})
+}
+
+// UpdateMetadata applies all records or none, and returns once they are on disk.
+// An index may be dropped only after its record's deletion has returned.
+func (s *Store) UpdateMetadata(records []Record) error {
+	if len(records) == 0 {
+		return nil
+	}
+	m := s.metadata
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if err := s.journal.failure(); err != nil {
+		return err
+	}
+	if err := m.update(records); err != nil {
+		err = fmt.Errorf("cannot update %s: %w", m.path, err)
+		if !disk.IsFull(err) {
+			// The update may or may not be on disk, so memory can no longer be
+			// trusted to agree with it.
+			s.journal.fail(err)
+		}
+		return err
+	}
+	s.journal.noteGeneration(m.generation)
+	return nil
+}
+
+func (m *metadata) update(records []Record) error {
+	rows := make([]disk.Row, len(records), len(records)+1)
+	hashes := make(map[ID]uint64, len(records)) // zero for a deletion
+	for i, r := range records {
+		rows[i], hashes[r.ID] = disk.Row{Key: uint64(r.ID), Value: r.Value}, 0
+		if r.Value != nil {
+			hashes[r.ID] = hashRow(rows[i])
+		}
+	}
+	digest := m.digest
+	for id, hash := range hashes {
+		digest += hash - m.hashes[id]
+	}
+	header := appendPreamble(nil, metadataMagic)
+	for _, field := range []uint64{m.generation + 1, m.lastID.Load(), digest} {
+		header = be.AppendUint64(header, field)
+	}
+	if err := m.table.Update(append(rows, disk.Row{Key: headerRow, Value: seal(header)})); err != nil {
+		return err
+	}
+	m.generation, m.digest = m.generation+1, digest
+	for id, hash := range hashes {
+		if m.hashes[id] = hash; hash == 0 {
+			delete(m.hashes, id)
+		}
+	}
+	return nil
+}

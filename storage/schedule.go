@@ -1,0 +1,220 @@
+package storage
+
+import (
+	"github.com/carbonmq/carbonmq/internal/varint"
+)
+
+// runEntries is how many entries a schedule gathers in memory before it sorts
+// them into a run on disk.
+const runEntries = 16 << 10
+
+// A Schedule is an index that yields its entries when they are due, earliest
+// first. It is a merge of sorted runs, so memory holds one page for each run and
+// the newest entries. Every method needs its lock.
+type Schedule struct {
+	indexCore
+	lane  laneID
+	next  uint64
+	count int
+	usage usage
+
+	recent heap[dueEntry]
+	runs   heap[sortedRun]
+	broken []*fifo // runs whose next page is unreadable
+	out    map[uint64]Entry
+	// gone are entries that were released before they came to the top.
+	gone map[uint64]struct{}
+}
+
+type dueEntry Entry
+
+func (a dueEntry) before(b dueEntry) bool {
+	return a.Deadline < b.Deadline || a.Deadline == b.Deadline && a.Seq < b.Seq
+}
+
+// A sortedRun's front is always loaded.
+type sortedRun struct{ *fifo }
+
+func (a sortedRun) before(b sortedRun) bool { return dueEntry(a.front).before(dueEntry(b.front)) }
+
+// NewSchedule makes the index of a delayed exchange. One that is made before
+// Recover gets back its entries.
+func (s *Store) NewSchedule(id ID, durable bool) *Schedule {
+	sc := &Schedule{
+		indexCore: indexCore{store: s, id: id}, lane: newLaneID(0, durable),
+		out: map[uint64]Entry{}, gone: map[uint64]struct{}{},
+	}
+	s.register(sc)
+	return sc
+}
+
+// Drop forgets the schedule and all that is in it.
+func (s *Schedule) Drop() {
+	s.unregister()
+	s.count, s.usage, s.recent, s.runs, s.broken = 0, nil, nil, nil, nil
+}
+
+// Len is the number of entries.
+func (s *Schedule) Len() int { return s.count }
+
+// Reserve gives a message its place, under the rules of Queue.Reserve.
+func (s *Schedule) Reserve(due Millis) Target {
+	s.next++
+	return Target{s, entryID(s.lane, s.next-1), due}
+}
+
+// NextDue is the time of the earliest entry that has not been taken.
+func (s *Schedule) NextDue() (Millis, bool) {
+	if e := s.top(); e != nil {
+		return e.Deadline, true
+	}
+	return 0, false
+}
+
+// TakeDue appends entries that are due to dst, until they add up to maxBytes.
+// They stay in the schedule until a batch releases them.
+func (s *Schedule) TakeDue(dst []Taken, now Millis, maxBytes int) []Taken {
+	for e := s.top(); e != nil && e.Deadline <= now && maxBytes > 0; e = s.top() {
+		taken := s.pop()
+		s.out[taken.Seq] = taken
+		dst, maxBytes = append(dst, Taken{Entry: taken}), maxBytes-int(taken.Size)
+	}
+	return dst
+}
+
+func (s *Schedule) topIsRecent() bool {
+	return len(s.recent) > 0 && (len(s.runs) == 0 || s.recent[0].before(dueEntry(s.runs[0].front)))
+}
+
+// top returns the earliest entry, dropping those that are gone.
+func (s *Schedule) top() *Entry {
+	for len(s.recent)+len(s.runs) > 0 {
+		var e *Entry
+		if s.topIsRecent() {
+			e = (*Entry)(&s.recent[0])
+		} else {
+			e = &s.runs[0].front
+		}
+		if _, gone := s.gone[e.Seq]; !gone {
+			return e
+		}
+		dropped := s.pop()
+		delete(s.gone, dropped.Seq)
+		s.usage.remove(&dropped)
+	}
+	return nil
+}
+
+func (s *Schedule) pop() Entry {
+	if s.topIsRecent() {
+		return Entry(s.recent.pop())
+	}
+	run := s.runs.pop()
+	e := run.pop()
+	s.addRun(run.fifo)
+	return e
+}
+
+func (s *Schedule) addRun(f *fifo) {
+	if f.peek(s.store) != nil {
+		s.runs.push(sortedRun{f})
+	} else if f.broken {
+		s.broken = append(s.broken, f)
+	}
+}
+
+// The operations of the journal follow.
+
+func (s *Schedule) push(_ laneID, e Entry) {
+	s.next = max(s.next, e.Seq+1)
+	s.count++
+	s.usage.add(&e)
+	if s.recent.push(dueEntry(e)); len(s.recent) < runEntries {
+		return
+	}
+	run := new(fifo)
+	for len(s.recent) > 0 {
+		run.push(&s.indexCore, Entry(s.recent.pop()))
+	}
+	s.addRun(run)
+}
+
+func (s *Schedule) settle(id EntryID) {
+	if s.count == 0 { // it was dropped while a release was under way
+		return
+	}
+	s.count--
+	if e, ok := s.out[id.seq()]; ok {
+		delete(s.out, e.Seq)
+		s.usage.remove(&e)
+		return
+	}
+	s.gone[id.seq()] = struct{}{}
+	s.top()
+}
+
+// What checkpoints and rewriting need follows.
+
+func (s *Schedule) fifos() []*fifo {
+	fifos := append([]*fifo(nil), s.broken...)
+	for _, run := range s.runs {
+		fifos = append(fifos, run.fifo)
+	}
+	return fifos
+}
+
+func (s *Schedule) holds(id EntryID, due Millis) bool {
+	if _, out := s.out[id.seq()]; out {
+		return true
+	}
+	top := s.top()
+	if _, gone := s.gone[id.seq()]; gone {
+		return false
+	}
+	return len(s.broken) > 0 || top != nil && !(dueEntry{Seq: id.seq(), Deadline: due}).before(dueEntry(*top))
+}
+
+func (s *Schedule) addUsage(total map[segmentID]int64) { s.usage.addTo(total) }
+
+// appendState writes: next | count | usage | loose entries | gone | runs.
+func (s *Schedule) appendState(dst []byte) []byte {
+	if !s.lane.durable() {
+		return dst
+	}
+	dst = s.usage.appendState(appendUints(dst, s.next, uint64(s.count)))
+	dst = appendUints(dst, uint64(len(s.recent)+len(s.out)))
+	var before Entry
+	for _, e := range s.recent {
+		dst, before = appendEntry(dst, (*Entry)(&e), &before), Entry(e)
+	}
+	for _, e := range s.out {
+		dst, before = appendEntry(dst, &e, &before), e
+	}
+	dst = appendUints(dst, uint64(len(s.gone)))
+	for seq := range s.gone {
+		dst = appendUints(dst, seq)
+	}
+	for _, run := range s.fifos() {
+		dst = run.appendState(dst)
+	}
+	return dst
+}
+
+func (s *Schedule) restore(r *varint.Reader) {
+	s.next, s.count, s.usage = r.Uint(), int(r.Uint()), readUsage(r)
+	var e Entry
+	for range r.Count() {
+		e.readNext(r)
+		s.recent.push(dueEntry(e))
+	}
+	for range r.Count() {
+		s.gone[r.Uint()] = struct{}{}
+	}
+	for len(r.Rest) > 0 {
+		run := new(fifo)
+		run.restore(r)
+		s.addRun(run)
+	}
+}
+
+func (s *Schedule) resume(bool) {}

@@ -1,0 +1,156 @@
+// Package storage keeps messages and metadata on disk.
+//
+// One journal is the source of truth for messages. A [Queue] or a [Schedule] is
+// an index of references into it, changed by applying a [Batch], which is
+// written atomically. A checkpoint saves the indexes, so that a start replays
+// only the journal's tail. The package knows nothing of what messages or
+// metadata records mean.
+//
+// Locks are taken in this order: Store.maintenance.mu, indexes by rising id,
+// Store.mu, journal.mu, journal.cache.mu.
+package storage
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/rs/zerolog"
+
+	"github.com/carbonmq/carbonmq/internal/disk"
+)
+
+const defaultSegmentBytes = 32 << 20
+
+// Options configure a store. Only Dir is required.
+type Options struct {
+	Dir string
+	// SegmentBytes is the size at which the journal begins a new file.
+	SegmentBytes uint32
+	Log          zerolog.Logger
+	FS           disk.FS // defaults to the machine's
+}
+
+// An ID names a metadata record and the index that belongs to it.
+type ID uint64
+
+// Millis is a time in milliseconds since the Unix epoch. Zero means never.
+type Millis int64
+
+// A Store is an open data directory. It is safe for concurrent use.
+type Store struct {
+	fs          disk.FS
+	dir         string
+	log         zerolog.Logger
+	lock        io.Closer
+	metadata    *metadata
+	journal     *journal
+	maintenance maintenance
+
+	opened    Position // transient messages before it are of an earlier life
+	recovered bool
+	changed   atomic.Bool // since the last checkpoint began
+	damage    atomic.Pointer[error]
+
+	mu      sync.Mutex
+	indexes map[ID]index
+}
+
+// Open locks a data directory, making it if need be. The caller then loads the
+// metadata, makes the index of each durable queue and schedule, and calls
+// Recover.
+func Open(o Options) (*Store, error) {
+	if o.Dir == "" {
+		return nil, errors.New("no data directory was given")
+	}
+	s := &Store{fs: o.FS, dir: filepath.Clean(o.Dir), log: o.Log, indexes: map[ID]index{}}
+	if s.fs == nil {
+		s.fs = disk.OS{}
+	}
+	s.journal = newJournal(s.fs, s.path(journalDir), cmp.Or(o.SegmentBytes, defaultSegmentBytes), s.log)
+	if err := s.fs.MkdirAll(s.path(journalDir)); err != nil {
+		return nil, fmt.Errorf("cannot make the data directory %s: %w", s.dir, err)
+	}
+	var err error
+	if s.lock, err = s.fs.Lock(s.path(lockFile)); errors.Is(err, disk.ErrLocked) {
+		return nil, fmt.Errorf("the data directory %s is %w: stop that broker, or choose another directory", s.dir, err)
+	} else if err != nil {
+		return nil, fmt.Errorf("cannot lock the data directory %s: %w", s.dir, err)
+	}
+	if s.metadata, err = s.openMetadata(); err != nil {
+		return nil, errors.Join(err, s.lock.Close())
+	}
+	return s, nil
+}
+
+func (s *Store) path(name string) string { return filepath.Join(s.dir, name) }
+
+// Close writes a last checkpoint and unlocks the directory.
+func (s *Store) Close() error {
+	var err error
+	if s.recovered {
+		err = s.stopMaintenance()
+	}
+	s.journal.close()
+	return errors.Join(err, s.metadata.table.Close(), s.lock.Close())
+}
+
+// Synced reports whether the journal is on disk up to p. If it is not, w is
+// woken when it is.
+func (s *Store) Synced(p Position, w *Waiter) bool { return s.journal.syncedOrWait(p, w) }
+
+// WaitForRoom waits while the disk lags far behind. It returns false if the
+// journal cannot be written at present; then no message should be added.
+func (s *Store) WaitForRoom() bool { return s.journal.waitForRoom() }
+
+// Failed is closed when a sync or a write has failed for good.
+func (s *Store) Failed() <-chan struct{} { return s.journal.failed }
+
+// Health returns what keeps the store from writing, or else the first damage
+// that was found.
+func (s *Store) Health() error {
+	if err := s.journal.trouble(); err != nil {
+		return err
+	}
+	if err := s.damage.Load(); err != nil {
+		return *err
+	}
+	return nil
+}
+
+// ReportDamage notes that stored data could not be read. From then on no
+// segment is rewritten, so that the evidence is kept.
+func (s *Store) ReportDamage(err error) {
+	s.damage.CompareAndSwap(nil, &err)
+	s.log.Error().Err(err).Msg("stored data is unreadable; the file is kept")
+}
+
+func (s *Store) markChanged() {
+	if !s.changed.Load() { // a load leaves the cache line shared
+		s.changed.Store(true)
+	}
+}
+
+func (s *Store) register(ix index) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.indexes[ix.core().id] = ix
+}
+
+func (s *Store) index(id ID) index {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.indexes[id]
+}
+
+func (s *Store) allIndexes() []index {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Values(s.indexes))
+}

@@ -1,0 +1,170 @@
+package storage
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/carbonmq/carbonmq/internal/disk"
+)
+
+// stallRetry is how often a full disk is tried again.
+const stallRetry = 100 * time.Millisecond
+
+// A piece is unwritten bytes of one chunk.
+type piece struct {
+	start Position
+	bytes []byte
+}
+
+// errSync marks the failure of a sync. The kernel may have dropped the dirty
+// pages, so a successful retry would prove nothing.
+var errSync = errors.New("cannot sync the journal")
+
+// writeLoop is the group commit: what gathers during one write and sync is the
+// next, with no timer.
+func (j *journal) writeLoop() {
+	defer j.writer.close()
+	var pieces []piece
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	for j.err == nil {
+		end, wantSync := j.tail.end(), j.wanted > Position(j.synced.Load())
+		if end == j.written && !wantSync {
+			j.work.Wait()
+			continue
+		}
+		pieces = j.unwrittenPieces(pieces[:0])
+
+		j.mu.Unlock()
+		err := j.writer.write(pieces)
+		if err == nil && wantSync {
+			err = j.writer.sync()
+		}
+		if err != nil && (errors.Is(err, errSync) || !disk.IsFull(err)) {
+			j.fail(err)
+		}
+		j.mu.Lock()
+
+		if err != nil {
+			j.stalled(err)
+			continue
+		}
+		j.wrote(pieces, end)
+		if wantSync {
+			j.synced.Store(uint64(end))
+			j.wakeWaiters(end)
+			j.mark()
+		}
+		j.progress.Broadcast()
+	}
+}
+
+// The next three methods need j.mu.
+
+func (j *journal) unwrittenPieces(pieces []piece) []piece {
+	for _, c := range j.cache.chunks {
+		if c.end() > j.written {
+			start := max(c.start, j.written)
+			pieces = append(pieces, piece{start, c.bytes[start-c.start : c.used]})
+		}
+	}
+	return pieces
+}
+
+func (j *journal) wrote(pieces []piece, end Position) {
+	for _, p := range pieces {
+		j.unwritten -= len(p.bytes)
+	}
+	j.written = end
+	j.cache.evict(end)
+	if j.stall != nil {
+		j.stall = nil
+		j.log.Info().Msg("the disk has room again")
+	}
+}
+
+func (j *journal) stalled(cause error) {
+	if j.err != nil {
+		return
+	}
+	if j.stall == nil {
+		j.log.Error().Err(cause).Msg("the disk is full; messages are refused until there is room")
+	}
+	j.stall = cause
+	j.congested.Store(true)
+	j.progress.Broadcast()
+	j.mu.Unlock()
+	time.Sleep(stallRetry)
+	j.mu.Lock()
+}
+
+// A writer owns the file that is being appended to.
+//
+// A rollover makes the next segment first, then writes and syncs the seal, and
+// only then writes records to the next. So after a crash a seal means that the
+// next segment exists, and records in a segment mean that the one before is whole.
+type writer struct {
+	segments *segments
+	segment  segmentID
+	file     disk.File
+	next     disk.File
+}
+
+// write may be repeated with the same pieces, and more, after it has failed.
+func (w *writer) write(pieces []piece) error {
+	for _, p := range pieces {
+		if p.start.segment() < w.segment {
+			continue
+		}
+		if p.start.segment() > w.segment {
+			if err := w.advance(); err != nil {
+				return err
+			}
+		}
+		if pieces[len(pieces)-1].start.segment() > w.segment {
+			if err := w.prepareNext(); err != nil {
+				return err
+			}
+		}
+		if _, err := w.file.WriteAt(p.bytes, int64(p.start.offset())); err != nil {
+			return fmt.Errorf("cannot write the journal: %w", err)
+		}
+	}
+	return nil
+}
+
+func (w *writer) prepareNext() (err error) {
+	if w.next != nil {
+		return nil
+	}
+	if w.next, err = w.segments.create(w.segment + 1); err != nil {
+		return fmt.Errorf("cannot begin a journal segment: %w", err)
+	}
+	return nil
+}
+
+func (w *writer) advance() error {
+	if err := w.sync(); err != nil {
+		return err
+	}
+	_ = w.file.Close() // it has just been synced
+	w.file, w.next = w.next, nil
+	w.segment++
+	return nil
+}
+
+func (w *writer) sync() error {
+	if err := w.file.Sync(); err != nil {
+		return fmt.Errorf("%w: %w", errSync, err)
+	}
+	return nil
+}
+
+// close can ignore errors, since only what was synced has been promised.
+func (w *writer) close() {
+	_ = w.file.Close()
+	if w.next != nil {
+		_ = w.next.Close()
+	}
+}
