@@ -1,0 +1,195 @@
+package broker
+
+import (
+	"time"
+
+	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+// keptBatchBytes is the buffer that an empty batch may hold on to.
+const keptBatchBytes = 1 << 20
+
+// A Batch gathers publishes and settlements, typically all that one socket read
+// brought, and commits them as one atomic journal write. Nothing in it has any
+// effect before Commit, so a front end commits before it handles a request
+// that could observe them, such as a declare or the end of a link.
+//
+// A Batch is reused after Commit. It is not safe for concurrent use.
+type Batch struct {
+	vhost  *vhost
+	client *Client // nil for the broker's own work
+	router router
+	*work  // nil while the batch is empty, so idle connections hold no buffers
+
+	verdicts []Verdict
+}
+
+// work is the content of a batch.
+type work struct {
+	encoded     []byte // the stored form of every publish
+	publishes   []publish
+	routes      []target // each publish's targets are a range of it
+	settlements []settlement
+	released    []release
+
+	locked  []target
+	targets []storage.Target
+	journal storage.Batch
+}
+
+type span struct{ from, to int }
+
+type publish struct {
+	encoded, routes span
+	payloadBytes    int
+	durable         bool
+	hasPriority     bool
+	priority        uint8
+	hasTTL          bool
+	ttl             time.Duration
+	delay           time.Duration
+	// owed: it was confirmed long ago and nobody is left to hear a refusal.
+	owed bool
+}
+
+// A Verdict is the fate of one publish.
+type Verdict struct {
+	Kind VerdictKind
+	// Queue is one that refused, if Kind is QueueFull.
+	Queue string
+}
+
+// VerdictKind says what became of a publish.
+type VerdictKind uint8
+
+// The verdicts.
+const (
+	// Taken: every routed queue has it, or a delayed exchange holds it. Confirm
+	// it once the batch's receipt is safe.
+	Taken VerdictKind = iota
+	// Unrouted: it reached no queue.
+	Unrouted
+	// QueueFull: a queue refused it; the other queues keep their copies.
+	QueueFull
+	// Unavailable: the broker cannot store anything at present.
+	Unavailable
+)
+
+// NewBatch returns an empty batch. It is cheap while it is empty.
+func (c *Client) NewBatch() *Batch { return &Batch{vhost: c.vhost, client: c} }
+
+// CheckPublish reports whether the client can publish to an exchange now. Publish
+// makes the same check for each message.
+func (c *Client) CheckPublish(exchange string) error {
+	x, err := c.vhost.exchange(exchange)
+	if err != nil {
+		return err
+	}
+	return x.checkPublish()
+}
+
+func (x *exchange) checkPublish() error {
+	if x.spec.Internal {
+		return refuse(InternalExchange, "cannot publish to internal %s", x)
+	}
+	return nil
+}
+
+// Publish checks and routes a message and adds a copy of it to the batch; m is
+// not retained. It reports whether any queue was reached. After an error the
+// batch is unchanged, and the message has no verdict.
+func (b *Batch) Publish(m *message.Message) (routed bool, err error) {
+	if len(m.Key) > message.MaxKeyBytes {
+		return false, refuse(LimitReached, "routing key of %d bytes; the limit is %d", len(m.Key), message.MaxKeyBytes)
+	}
+	route, err := b.router.route(b.vhost, m, publishing)
+	if err != nil {
+		return false, err
+	}
+	if err := route.exchange.checkPublish(); err != nil {
+		return false, err
+	}
+	if m.UserID != nil && string(m.UserID) != b.client.user {
+		return false, refuse(Impersonation, "user_id property set to '%.255s' but authenticated user was '%s'", m.UserID, b.client.user)
+	}
+	route.count()
+	b.add(m, route)
+	return len(route.targets) > 0, nil
+}
+
+func (b *Batch) add(m *message.Message, r *route) {
+	w := b.open()
+	p := publish{
+		payloadBytes: m.PayloadBytes, durable: m.Durable, delay: r.delay,
+		hasPriority: m.HasPriority, priority: m.Priority, hasTTL: m.HasTTL, ttl: m.TTL,
+	}
+	if len(r.targets) > 0 {
+		p.encoded.from = len(w.encoded)
+		w.encoded = m.AppendStored(w.encoded)
+		p.encoded.to = len(w.encoded)
+	}
+	if r.repeated && len(w.publishes) > 0 {
+		p.routes = w.publishes[len(w.publishes)-1].routes
+	} else {
+		p.routes = span{len(w.routes), len(w.routes) + len(r.targets)}
+		w.routes = append(w.routes, r.targets...)
+	}
+	w.publishes = append(w.publishes, p)
+	r.repeated = true
+}
+
+// Settle adds the outcome of a delivery to the batch. A lease that has ended,
+// by an earlier settlement or with its queue, is passed over.
+func (b *Batch) Settle(l Lease, s Settlement) {
+	if l.consumer == nil {
+		return
+	}
+	w := b.open()
+	if n := len(w.settlements); n > 0 && w.settlements[n-1].extend(l, s) {
+		return
+	}
+	w.settlements = append(w.settlements, settlement{Settlement: s, consumer: l.consumer, first: l.number, last: l.number})
+}
+
+// Empty reports whether Commit would have nothing to do.
+func (b *Batch) Empty() bool { return b.work == nil }
+
+// Bytes is about how much memory the content takes. Whoever keeps a batch open
+// across socket reads must bound it.
+func (b *Batch) Bytes() int {
+	if b.work == nil {
+		return 0
+	}
+	const perEntry, perRoute = 96, 16
+	return len(b.encoded) + perEntry*(len(b.publishes)+len(b.settlements)) + perRoute*len(b.routes)
+}
+
+// Discard empties the batch. The leases that it would have settled stay open.
+func (b *Batch) Discard() {
+	w := b.work
+	if w == nil {
+		return
+	}
+	b.work = nil
+	if cap(w.encoded) > keptBatchBytes {
+		w.encoded = nil
+	}
+	w.encoded, w.publishes = w.encoded[:0], w.publishes[:0]
+	w.routes, w.settlements, w.released = emptied(w.routes), emptied(w.settlements), emptied(w.released)
+	w.locked = emptied(w.locked)
+	workPool.Put(w)
+}
+
+func (b *Batch) open() *work {
+	if b.work == nil {
+		b.work = workPool.Get()
+	}
+	return b.work
+}
+
+// emptied drops the pointers in s, so that a pooled slice pins no queue.
+func emptied[T any](s []T) []T {
+	clear(s)
+	return s[:0]
+}

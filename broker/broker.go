@@ -1,0 +1,142 @@
+// Package broker is the core that every front end shares: virtual hosts,
+// exchanges, queues, and the way of a message through them.
+//
+// A front end logs in ([Broker.Authenticate]), gets a [Client] for each
+// connection, publishes and settles through a [Batch], and receives through a
+// [Consumer]. The broker never calls back except through [Waker], so a front
+// end may hold its own locks around any call.
+//
+// Locks are taken in this order: Broker.topologyMu, Broker.mu, vhost.mu, the
+// indexes of queues and delayed exchanges by rising id, the journal.
+package broker
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/rs/zerolog"
+
+	"github.com/carbonmq/carbonmq/internal/clock"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+// Bounds on Options.MaxMessageBytes.
+const (
+	DefaultMaxMessageBytes = 16 << 20
+	LargestMaxMessageBytes = 512 << 20
+)
+
+// DefaultVirtualHost is the virtual host of clients that name none.
+const DefaultVirtualHost = "/"
+
+// Options configure a broker. Only Storage.Dir is required.
+type Options struct {
+	Storage storage.Options
+	// DefaultUser and DefaultPassword make the first user of a new data
+	// directory. Both default to "guest".
+	DefaultUser, DefaultPassword string
+	MaxMessageBytes              int
+	ProductName                  string // defaults to "CarbonMQ"
+	NodeName                     string // defaults to "carbonmq@" and the host's name
+	Log                          zerolog.Logger
+	Clock                        clock.Clock // defaults to the machine's
+}
+
+// A Waker is told that there is something to collect. Wake is called from any
+// goroutine with the broker's locks held: it must neither block nor call the
+// broker.
+type Waker = storage.Waker
+
+// A Broker is safe for concurrent use.
+type Broker struct {
+	store           *storage.Store
+	log             zerolog.Logger
+	clock           clock.Clock
+	identity        Identity
+	maxMessageBytes int
+	background      tasks
+
+	// topologyMu is held from planning a change until it is installed, so it
+	// spans a disk sync. Its holder may read what mu and vhost.mu guard.
+	topologyMu sync.Mutex
+
+	mu     sync.RWMutex // guards the maps
+	vhosts map[string]*vhost
+	users  map[string]*user
+}
+
+// Open recovers the broker in a data directory, or makes a new one there.
+func Open(o Options) (*Broker, error) {
+	if o.MaxMessageBytes < 0 || o.MaxMessageBytes > LargestMaxMessageBytes {
+		return nil, fmt.Errorf("the message size limit is %d bytes; it can be at most %d", o.MaxMessageBytes, LargestMaxMessageBytes)
+	}
+	if o.Clock == nil {
+		o.Clock = clock.System{}
+	}
+	o.Storage.Log = o.Log
+	store, err := storage.Open(o.Storage)
+	if err != nil {
+		return nil, err
+	}
+	b := &Broker{
+		store:           store,
+		log:             o.Log,
+		clock:           o.Clock,
+		identity:        newIdentity(o),
+		maxMessageBytes: cmp.Or(o.MaxMessageBytes, DefaultMaxMessageBytes),
+		vhosts:          map[string]*vhost{},
+		users:           map[string]*user{},
+	}
+	if err := b.recover(o); err != nil {
+		return nil, errors.Join(err, b.Close())
+	}
+	return b, nil
+}
+
+func (b *Broker) recover(o Options) error {
+	if err := b.loadTopology(); err != nil {
+		return err
+	}
+	if err := b.store.Recover(); err != nil {
+		return err
+	}
+	if b.store.IsNew() {
+		return b.seed(o)
+	}
+	for _, v := range b.vhosts {
+		v.resume()
+	}
+	return nil
+}
+
+// seed gives a new data directory its virtual host and its first user.
+func (b *Broker) seed(o Options) error {
+	return b.change(func(c *change) error {
+		c.add(b.newVhost(c.newID(), DefaultVirtualHost))
+		c.add(b.newUser(c.newID(), cmp.Or(o.DefaultUser, guest), cmp.Or(o.DefaultPassword, guest)))
+		return nil
+	})
+}
+
+// Close stops the timers and leaves the data directory ready for a quick
+// start. Clients must have been closed.
+func (b *Broker) Close() error {
+	b.background.stop()
+	return b.store.Close()
+}
+
+// Failed is closed when storage has failed for good. Nothing is confirmed from
+// then on, and the process should end; Health gives the cause.
+func (b *Broker) Failed() <-chan struct{} { return b.store.Failed() }
+
+// Health is nil while the broker can store messages and has found no damage.
+func (b *Broker) Health() error { return b.store.Health() }
+
+// MaxMessageBytes is the size of the largest message that is taken. Listeners
+// enforce it while a message arrives, before they spend memory on it.
+func (b *Broker) MaxMessageBytes() int { return b.maxMessageBytes }
+
+// now is the time in the unit of stored deadlines.
+func (b *Broker) now() storage.Millis { return storage.Millis(b.clock.Now().UnixMilli()) }

@@ -1,0 +1,186 @@
+package broker
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/carbonmq/carbonmq/message"
+)
+
+// QueueSpec is a queue as it is declared.
+type QueueSpec struct {
+	// Name may be empty: the broker then makes one up.
+	Name       string
+	Durable    bool
+	Exclusive  bool // it belongs to the declaring client and ends with it
+	AutoDelete bool // it ends when its last consumer leaves
+	Arguments  message.Table
+}
+
+// QueueInfo is a queue's state. Its Arguments always hold x-queue-type, and
+// must not be changed.
+type QueueInfo struct {
+	QueueSpec
+	Type      string // "classic" or "quorum"
+	Ready     int    // messages that wait for a consumer
+	Unsettled int
+	Consumers int
+}
+
+// DeleteIf holds the conditions of a delete.
+type DeleteIf struct {
+	Unused bool // a queue has no consumers; an exchange has no bindings
+	Empty  bool
+}
+
+// DeclareQueue creates a queue, or checks that the one of that name matches.
+func (c *Client) DeclareQueue(spec QueueSpec) (info QueueInfo, created bool, err error) {
+	if spec.Name, err = c.vhost.checkQueueName(spec); err != nil {
+		return QueueInfo{}, false, err
+	}
+	var q *queue
+	err = c.broker.change(func(ch *change) error {
+		if q = c.vhost.queues[spec.Name]; q != nil {
+			return q.redeclare(c, spec)
+		}
+		created = true
+		q, err = ch.addQueue(c.vhost, spec, c)
+		return err
+	})
+	if err != nil {
+		return QueueInfo{}, false, err
+	}
+	return q.info(), created, nil
+}
+
+// checkQueueName returns the name that a declare is about.
+func (v *vhost) checkQueueName(spec QueueSpec) (string, error) {
+	if spec.Name != "" {
+		return spec.Name, v.checkNewName("queue", spec.Name)
+	}
+	if spec.Arguments[argQueueType] == quorum {
+		return "", refuse(Invalid, "a quorum queue needs a name")
+	}
+	return GenerateName("amq.gen-"), nil
+}
+
+func (ch *change) addQueue(v *vhost, spec QueueSpec, declarer *Client) (*queue, error) {
+	q, err := v.newQueue(ch.newID(), spec)
+	if err != nil {
+		return nil, err
+	}
+	if spec.Exclusive {
+		q.owner = declarer
+	}
+	ch.add(q)
+	return q, nil
+}
+
+func (q *queue) redeclare(by *Client, spec QueueSpec) error {
+	if err := q.checkOwner(by); err != nil {
+		return err
+	}
+	if spec.Exclusive != q.spec.Exclusive {
+		return refuse(Locked, "cannot obtain exclusive access to %s: it was declared with exclusive=%t", q, q.spec.Exclusive)
+	}
+	spec.Arguments = withQueueType(spec.Arguments)
+	e := equivalence{of: q.String()}
+	e.compare("durable", spec.Durable, q.spec.Durable)
+	e.compare("auto_delete", spec.AutoDelete, q.spec.AutoDelete)
+	for _, a := range queueArguments {
+		e.compareArgument(a.name, spec.Arguments, q.spec.Arguments)
+	}
+	if e.err == nil {
+		q.touch()
+	}
+	return e.err
+}
+
+func (q *queue) checkOwner(c *Client) error {
+	if q.owner != nil && q.owner != c {
+		return refuse(Locked, "cannot obtain exclusive access to locked %s: it belongs to another connection", q)
+	}
+	return nil
+}
+
+// usableQueue finds a queue that is not another connection's.
+func (c *Client) usableQueue(name string) (*queue, error) {
+	q, err := c.vhost.queue(name)
+	if err != nil {
+		return nil, err
+	}
+	return q, q.checkOwner(c)
+}
+
+// Queue describes a queue, whoever owns it.
+func (c *Client) Queue(name string) (QueueInfo, error) {
+	q, err := c.vhost.queue(name)
+	if err != nil {
+		return QueueInfo{}, err
+	}
+	return q.info(), nil
+}
+
+// DeclareQueuePassive describes a queue that the client may use, and counts as
+// a use of it.
+func (c *Client) DeclareQueuePassive(name string) (QueueInfo, error) {
+	q, err := c.usableQueue(name)
+	if err != nil {
+		return QueueInfo{}, err
+	}
+	q.touch()
+	return q.info(), nil
+}
+
+// Queues describes every queue, in the order of their names.
+func (c *Client) Queues() []QueueInfo {
+	c.vhost.mu.RLock()
+	queues := slices.Collect(maps.Values(c.vhost.queues))
+	c.vhost.mu.RUnlock()
+	infos := make([]QueueInfo, len(queues))
+	for i, q := range queues {
+		infos[i] = q.info()
+	}
+	slices.SortFunc(infos, func(a, b QueueInfo) int { return cmp.Compare(a.Name, b.Name) })
+	return infos
+}
+
+// PurgeQueue drops the messages that no consumer holds, and counts them.
+func (c *Client) PurgeQueue(name string) (int, error) {
+	q, err := c.usableQueue(name)
+	if err != nil {
+		return 0, err
+	}
+	return q.purge()
+}
+
+// DeleteQueue deletes a queue and counts the ready messages that it held. A
+// missing queue is NotFound, which AMQP front ends take for success.
+func (c *Client) DeleteQueue(name string, only DeleteIf) (dropped int, err error) {
+	err = c.broker.change(func(ch *change) error {
+		q, err := c.usableQueue(name)
+		if err != nil {
+			return err
+		}
+		info := q.info()
+		switch {
+		case only.Unused && info.Consumers > 0:
+			return refuse(InUse, "%s in use", q)
+		case only.Empty && info.Ready > 0:
+			return refuse(InUse, "%s not empty", q)
+		}
+		dropped = info.Ready
+		ch.removeQueue(q)
+		return nil
+	})
+	return dropped, err
+}
+
+func (ch *change) removeQueue(q *queue) {
+	if ch.remove(q) {
+		for b := range q.incoming {
+			ch.removeBinding(b)
+		}
+	}
+}

@@ -1,0 +1,146 @@
+package broker
+
+import (
+	"slices"
+	"time"
+
+	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+// retryMillis is the wait before work is tried again that found the disk full.
+const retryMillis = 1000
+
+// A delay is the messages that a delayed exchange holds.
+type delay struct {
+	exchange *exchange
+	index    *storage.Schedule
+
+	// Guarded by the index's lock.
+	wakeup    wakeup
+	releasing bool // one at a time, which keeps the order
+	dropped   bool
+}
+
+// release takes a message off a delay, in the batch that enqueues it.
+type release struct {
+	delay *delay
+	seq   uint64
+}
+
+func newDelay(x *exchange) *delay {
+	d := &delay{exchange: x, index: x.vhost.broker.store.NewSchedule(x.id(), x.durable())}
+	x.vhost.edit(func() { x.vhost.delays[x.objectID] = d })
+	return d
+}
+
+func (d *delay) drop() {
+	v := d.exchange.vhost
+	v.edit(func() { delete(v.delays, d.exchange.objectID) })
+	d.index.Lock()
+	defer d.index.Unlock()
+	d.dropped = true
+	d.wakeup.stop()
+	d.index.Drop()
+}
+
+func (d *delay) count() int {
+	d.index.Lock()
+	defer d.index.Unlock()
+	return d.index.Len()
+}
+
+// target needs the index's lock.
+func (d *delay) target(p *publish, now storage.Millis) storage.Target {
+	// now was rounded down, and a message must never be early.
+	return d.index.Reserve(now + 1 + storage.Millis((p.delay+time.Millisecond-1)/time.Millisecond))
+}
+
+// arm needs the index's lock.
+func (d *delay) arm(now storage.Millis) {
+	if due, ok := d.index.NextDue(); ok && !d.releasing {
+		d.wakeup.by(d.exchange.vhost.broker, now, due, d.ring)
+	}
+}
+
+// ring releases one batch of the messages that are due.
+func (d *delay) ring() {
+	broker := d.exchange.vhost.broker
+	room := broker.store.WaitForRoom()
+	f := fetchPool.Get()
+	defer f.release()
+
+	d.index.Lock()
+	defer d.index.Unlock()
+	d.wakeup.stop()
+	now := broker.now()
+	if !room {
+		d.wakeup.by(broker, now, now+retryMillis, d.ring)
+		return
+	}
+	if d.releasing {
+		return
+	}
+	f.entries = d.index.TakeDue(f.entries, now, takeBytes)
+	d.releasing = true
+	d.index.Unlock()
+	d.release(f)
+	d.index.Lock()
+	d.releasing = false
+	d.arm(broker.now())
+}
+
+func (d *delay) release(f *fetch) {
+	v := d.exchange.vhost
+	b := Batch{vhost: v}
+	m := &f.delivery.Message
+	f.reader.Load(v.broker.store, f.entries)
+	for i, entry := range f.entries {
+		if err := f.decode(i, m); err != nil {
+			d.reportDamage(err)
+			continue
+		}
+		route := d.route(&b.router, m, f.reader.Indexes(i))
+		if len(route.targets) == 0 {
+			d.exchange.unroutable.Add(1)
+		}
+		b.add(m, route)
+		b.publishes[len(b.publishes)-1].owed = true
+		b.released = append(b.released, release{d, entry.Seq})
+	}
+	b.Commit()
+}
+
+// route finds the queues of a message that is due. If it came here over a
+// binding, it was stored for others too; a queue that has it from them, or will
+// get it from an older delayed exchange, must not get a second copy.
+func (d *delay) route(r *router, m *message.Message, storedFor []storage.ID) *route {
+	v := d.exchange.vhost
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	served := storedFor
+	for _, id := range storedFor {
+		if other := v.delays[objectID(id)]; other != nil && id < d.exchange.id() {
+			_ = r.walk(other.exchange, m, releasing) // only a delay can make it fail
+			for _, t := range r.last.targets {
+				served = append(served, t.id())
+			}
+		}
+	}
+	slices.Sort(served)
+	_ = r.walk(d.exchange, m, releasing)
+	d.exchange.unmatchedKeys.Add(uint64(r.last.unmatched))
+	r.last.targets = slices.DeleteFunc(r.last.targets, func(t target) bool {
+		_, found := slices.BinarySearch(served, t.id())
+		return found
+	})
+	return &r.last
+}
+
+func (d *delay) reportDamage(cause error) {
+	d.index.Lock()
+	defer d.index.Unlock()
+	if !d.dropped { // else its segment may rightly be gone
+		d.exchange.vhost.broker.store.ReportDamage(cause)
+	}
+}

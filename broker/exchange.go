@@ -1,0 +1,205 @@
+package broker
+
+import (
+	"cmp"
+	"slices"
+	"sync/atomic"
+
+	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/routing"
+)
+
+const argAlternateExchange = "alternate-exchange"
+
+// ExchangeSpec is an exchange as it is declared.
+type ExchangeSpec struct {
+	Name       string
+	Type       string
+	Durable    bool
+	AutoDelete bool // it ends when the last binding from it goes
+	Internal   bool // only other exchanges route to it
+	Arguments  message.Table
+}
+
+// ExchangeInfo is an exchange's state. Its Arguments must not be changed.
+type ExchangeInfo struct {
+	ExchangeSpec
+	Published     uint64
+	Unroutable    uint64 // messages that reached no queue
+	UnmatchedKeys uint64 // keys that matched no binding
+	Held          int    // messages that wait for their delay
+}
+
+type exchange struct {
+	objectID // zero for those that every virtual host has
+	vhost    *vhost
+	spec     ExchangeSpec
+	delay    *delay // nil unless it is a delayed exchange
+
+	published, unroutable, unmatchedKeys atomic.Uint64
+
+	// Guarded by vhost.mu.
+	router       routing.Router[destination] // nil for the default exchange
+	alternate    string
+	hasAlternate bool
+	outgoing     bindingSet
+	incoming     bindingSet
+}
+
+func (v *vhost) newExchange(id objectID, spec ExchangeSpec) (*exchange, error) {
+	x := &exchange{objectID: id, vhost: v, spec: spec}
+	if err := checkArgumentsSize(spec.Arguments); err != nil {
+		return nil, err
+	}
+	var err error
+	if x.router, err = routing.New[destination](spec.Type, spec.Arguments); err != nil {
+		return nil, refuse(Invalid, "cannot declare %s: %v", x, err)
+	}
+	if value, ok := spec.Arguments[argAlternateExchange]; ok {
+		if x.alternate, x.hasAlternate = value.(string); !x.hasAlternate {
+			return nil, refuse(InvalidArgument, "invalid arg '%s' for %s: got %s, want a string",
+				argAlternateExchange, x, message.TypeName(value))
+		}
+	}
+	return x, nil
+}
+
+func (x *exchange) String() string { return x.vhost.describe("exchange", x.spec.Name) }
+
+func (x *exchange) durable() bool { return x.spec.Durable }
+
+func (x *exchange) record() message.Table {
+	return message.Table{
+		"kind": "exchange", "vhost": x.vhost.name, "name": x.spec.Name, "type": x.spec.Type,
+		"auto_delete": x.spec.AutoDelete, "internal": x.spec.Internal, "arguments": x.spec.Arguments,
+	}
+}
+
+func (v *vhost) loadExchange(id objectID, r *record) (object, error) {
+	return v.newExchange(id, ExchangeSpec{
+		Name: r.text("name"), Type: r.text("type"), Durable: true,
+		AutoDelete: r.flag("auto_delete"), Internal: r.flag("internal"), Arguments: r.table("arguments"),
+	})
+}
+
+func (x *exchange) install() {
+	if x.spec.Type == routing.Delayed {
+		x.delay = newDelay(x)
+	}
+	x.vhost.edit(func() { x.vhost.exchanges[x.spec.Name] = x })
+}
+
+func (x *exchange) uninstall() {
+	x.vhost.edit(func() { delete(x.vhost.exchanges, x.spec.Name) })
+	if x.delay != nil {
+		x.delay.drop()
+	}
+}
+
+func (x *exchange) info() ExchangeInfo {
+	info := ExchangeInfo{
+		ExchangeSpec: x.spec,
+		Published:    x.published.Load(), Unroutable: x.unroutable.Load(), UnmatchedKeys: x.unmatchedKeys.Load(),
+	}
+	if x.delay != nil {
+		info.Held = x.delay.count()
+	}
+	return info
+}
+
+var errDefaultExchange = refuse(Reserved, "operation not permitted on the default exchange")
+
+func isDefaultExchange(name string) bool { return name == "" || name == "amq.default" }
+
+// DeclareExchange creates an exchange, or checks that the one of that name
+// matches.
+func (c *Client) DeclareExchange(spec ExchangeSpec) (created bool, err error) {
+	if isDefaultExchange(spec.Name) {
+		return false, errDefaultExchange
+	}
+	err = c.broker.change(func(ch *change) error {
+		if x := c.vhost.exchanges[spec.Name]; x != nil {
+			return x.redeclare(spec)
+		}
+		created = true
+		_, err := ch.addExchange(c.vhost, spec)
+		return err
+	})
+	return created && err == nil, err
+}
+
+func (ch *change) addExchange(v *vhost, spec ExchangeSpec) (*exchange, error) {
+	if err := v.checkNewName("exchange", spec.Name); err != nil {
+		return nil, err
+	}
+	x, err := v.newExchange(ch.newID(), spec)
+	if err == nil {
+		ch.add(x)
+	}
+	return x, err
+}
+
+func (x *exchange) redeclare(spec ExchangeSpec) error {
+	e := equivalence{of: x.String()}
+	e.compare("type", spec.Type, x.spec.Type)
+	e.compare("durable", spec.Durable, x.spec.Durable)
+	e.compare("auto_delete", spec.AutoDelete, x.spec.AutoDelete)
+	e.compare("internal", spec.Internal, x.spec.Internal)
+	e.compareArgument(argAlternateExchange, spec.Arguments, x.spec.Arguments)
+	return e.err
+}
+
+// Exchange describes an exchange. The default exchange has the empty name.
+func (c *Client) Exchange(name string) (ExchangeInfo, error) {
+	x, err := c.vhost.exchange(name)
+	if err != nil {
+		return ExchangeInfo{}, err
+	}
+	return x.info(), nil
+}
+
+// Exchanges describes every exchange, in the order of their names.
+func (c *Client) Exchanges() []ExchangeInfo {
+	c.vhost.mu.RLock()
+	infos := make([]ExchangeInfo, 0, len(c.vhost.exchanges))
+	for _, x := range c.vhost.exchanges {
+		infos = append(infos, x.info())
+	}
+	c.vhost.mu.RUnlock()
+	slices.SortFunc(infos, func(a, b ExchangeInfo) int { return cmp.Compare(a.Name, b.Name) })
+	return infos
+}
+
+// DeleteExchange deletes an exchange with its bindings and the messages that it
+// holds. A missing exchange is NotFound, which AMQP front ends take for success.
+func (c *Client) DeleteExchange(name string, only DeleteIf) error {
+	if isDefaultExchange(name) {
+		return errDefaultExchange
+	}
+	if err := c.vhost.checkNewName("exchange", name); err != nil {
+		return err
+	}
+	return c.broker.change(func(ch *change) error {
+		x, err := c.vhost.exchange(name)
+		if err != nil {
+			return err
+		}
+		if only.Unused && len(x.outgoing) > 0 {
+			return refuse(InUse, "%s in use", x)
+		}
+		ch.removeExchange(x)
+		return nil
+	})
+}
+
+func (ch *change) removeExchange(x *exchange) {
+	if !ch.remove(x) {
+		return
+	}
+	for b := range x.outgoing {
+		ch.removeBinding(b)
+	}
+	for b := range x.incoming {
+		ch.removeBinding(b)
+	}
+}

@@ -1,0 +1,67 @@
+package broker
+
+import (
+	"crypto/rand"
+	"encoding/base64"
+	"fmt"
+	"strings"
+
+	"github.com/carbonmq/carbonmq/message"
+)
+
+const (
+	maxNameBytes   = 255
+	reservedPrefix = "amq."
+)
+
+// GenerateName returns prefix and 22 characters that nobody can guess.
+func GenerateName(prefix string) string {
+	var random [16]byte
+	_, _ = rand.Read(random[:]) // it never fails
+	return prefix + base64.RawURLEncoding.EncodeToString(random[:])
+}
+
+func (v *vhost) checkNewName(kind, name string) error {
+	switch {
+	case len(name) > maxNameBytes:
+		return refuse(Invalid, "%s name of %d bytes; the limit is %d", kind, len(name), maxNameBytes)
+	case strings.ContainsAny(name, "\r\n"):
+		return refuse(Invalid, "%s name %q holds a line break", kind, name)
+	case strings.HasPrefix(name, reservedPrefix):
+		return refuse(Reserved, "%s name '%s' contains reserved prefix 'amq.*'", kind, name)
+	}
+	return nil
+}
+
+// equivalence keeps the first difference between a declare and what exists.
+type equivalence struct {
+	of  string
+	err error
+}
+
+func (e *equivalence) compare(name string, received, current any) {
+	if !message.EqualValues(received, current) {
+		e.differ(name, quote(received, true), quote(current, true))
+	}
+}
+
+func (e *equivalence) compareArgument(name string, received, current message.Table) {
+	r, inReceived := received[name]
+	c, inCurrent := current[name]
+	if inReceived != inCurrent || !message.EqualValues(r, c) {
+		e.differ(name, quote(r, inReceived), quote(c, inCurrent))
+	}
+}
+
+func (e *equivalence) differ(name, received, current string) {
+	if e.err == nil {
+		e.err = refuse(Inequivalent, "inequivalent arg '%s' for %s: received %s but current is %s", name, e.of, received, current)
+	}
+}
+
+func quote(value any, present bool) string {
+	if !present {
+		return "none"
+	}
+	return fmt.Sprintf("'%.100s'", fmt.Sprint(value))
+}

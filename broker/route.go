@@ -1,0 +1,188 @@
+package broker
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/routing"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+// target is where a message is stored: exactly one field is set.
+type target struct {
+	queue *queue
+	delay *delay
+}
+
+func (t target) id() storage.ID {
+	if t.queue != nil {
+		return t.queue.id()
+	}
+	return t.delay.exchange.id()
+}
+
+// A route is where one message goes.
+type route struct {
+	exchange  *exchange
+	targets   []target // each once, by rising id
+	unmatched int      // keys that matched nothing at the first exchange
+	delay     time.Duration
+	repeated  bool // the batch's latest publish has these very targets
+}
+
+func (r *route) count() {
+	r.exchange.published.Add(1)
+	if len(r.targets) == 0 {
+		r.exchange.unroutable.Add(1)
+	}
+	if r.unmatched > 0 {
+		r.exchange.unmatchedKeys.Add(uint64(r.unmatched))
+	}
+}
+
+// A purpose decides what delayed exchanges on the way do.
+type purpose uint8
+
+const (
+	publishing purpose = iota // hold the message; refuse an unreadable delay
+	releasing                 // let it pass: a message is delayed once
+)
+
+// A router walks the exchanges. It remembers its last route, because a
+// publisher mostly repeats its keys; a hit takes no lock.
+type router struct {
+	last route
+
+	reusable bool // last depends on nothing but what follows
+	version  uint64
+	key      []byte
+	cc, bcc  message.Keys
+
+	pending []*exchange
+	visited map[*exchange]struct{}
+	matches []*routing.Binding[destination]
+}
+
+// route returns the targets of m, valid until the next call.
+func (r *router) route(v *vhost, m *message.Message, why purpose) (*route, error) {
+	if r.reusable && r.version == v.version.Load() && r.last.exchange.spec.Name == string(m.Exchange) &&
+		bytes.Equal(r.key, m.Key) && bytes.Equal(r.cc, m.CC) && bytes.Equal(r.bcc, m.BCC) {
+		return &r.last, nil
+	}
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	x := v.exchanges[string(m.Exchange)]
+	if x == nil {
+		return nil, v.notFound("exchange", string(m.Exchange))
+	}
+	if err := r.walk(x, m, why); err != nil {
+		return nil, err
+	}
+	if r.reusable {
+		r.version = v.version.Load()
+		r.key, r.cc, r.bcc = append(r.key[:0], m.Key...), append(r.cc[:0], m.CC...), append(r.bcc[:0], m.BCC...)
+	}
+	return &r.last, nil
+}
+
+// walk sets r.last, visiting each exchange once. It needs the vhost's read lock.
+func (r *router) walk(first *exchange, m *message.Message, why purpose) error {
+	r.last = route{exchange: first, targets: emptied(r.last.targets)}
+	r.reusable = why == publishing
+	r.pending = append(emptied(r.pending), first)
+	clear(r.visited)
+	for i := 0; i < len(r.pending); i++ {
+		x := r.pending[i]
+		if held, err := r.hold(x, m, why); err != nil {
+			return err
+		} else if held {
+			continue
+		}
+		matched, unmatched := r.match(x, m)
+		if i == 0 {
+			r.last.unmatched = unmatched
+		}
+		if !matched && x.hasAlternate {
+			if alternate := x.vhost.exchanges[x.alternate]; alternate != nil {
+				r.visit(alternate)
+			}
+		}
+	}
+	r.last.targets = sortedSet(r.last.targets)
+	return nil
+}
+
+func (r *router) hold(x *exchange, m *message.Message, why purpose) (held bool, err error) {
+	if x.delay == nil || why == releasing {
+		return false, nil
+	}
+	r.reusable = false
+	if r.last.delay, err = m.Delay(); err != nil {
+		return false, refuse(InvalidArgument, "cannot publish to %s: %v", x, err)
+	}
+	if r.last.delay > 0 {
+		r.last.targets = append(r.last.targets, target{delay: x.delay})
+	}
+	return r.last.delay > 0, nil
+}
+
+// match follows the bindings of one exchange for all of the message's keys.
+func (r *router) match(x *exchange, m *message.Message) (matched bool, unmatchedKeys int) {
+	if x.router != nil && x.router.UsesHeaders() {
+		r.reusable = false
+	}
+	if x.router != nil && !x.router.UsesKey() {
+		return r.matchKey(x, m.Key, m), 0
+	}
+	for key := range m.AllKeys() {
+		if r.matchKey(x, key, m) {
+			matched = true
+		} else {
+			unmatchedKeys++
+		}
+	}
+	return matched, unmatchedKeys
+}
+
+func (r *router) matchKey(x *exchange, key []byte, m *message.Message) bool {
+	if x.router == nil {
+		q := x.vhost.queues[string(key)]
+		if q != nil {
+			r.reach(q)
+		}
+		return q != nil
+	}
+	r.matches = x.router.Match(emptied(r.matches), key, m)
+	for _, b := range r.matches {
+		if q := b.Destination.queue; q != nil {
+			r.reach(q)
+		} else {
+			r.visit(b.Destination.exchange)
+		}
+	}
+	return len(r.matches) > 0
+}
+
+func (r *router) reach(q *queue) {
+	targets := r.last.targets
+	if len(targets) == cap(targets) {
+		// Many keys can lead to the same queues. Squeeze out the repeats, and
+		// leave room for as many again, so that the cost stays proportional.
+		if targets = sortedSet(targets); len(targets) > cap(targets)/2 {
+			targets = append(make([]target, 0, 2*cap(targets)), targets...)
+		}
+	}
+	r.last.targets = append(targets, target{queue: q})
+}
+
+func (r *router) visit(x *exchange) {
+	if _, seen := r.visited[x]; seen || x == r.last.exchange {
+		return
+	}
+	if r.visited == nil {
+		r.visited = map[*exchange]struct{}{}
+	}
+	r.visited[x] = struct{}{}
+	r.pending = append(r.pending, x)
+}

@@ -1,0 +1,126 @@
+package broker
+
+import (
+	"slices"
+
+	"github.com/carbonmq/carbonmq/internal/pool"
+	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+// takeBytes is about what one Take reads, and so one socket write sends.
+const takeBytes = 256 << 10
+
+// A Delivery is a message on its way to a consumer. It and its bytes are valid
+// only during the call that it is passed to.
+type Delivery struct {
+	Message  message.Message
+	Attempts message.Attempts
+	Lease    Lease
+}
+
+// fetch is the scratch space for reading messages from the journal.
+type fetch struct {
+	entries  []storage.Taken
+	reader   storage.Reader
+	delivery Delivery
+}
+
+var fetchPool pool.Of[fetch]
+
+func (f *fetch) release() {
+	f.entries, f.delivery = emptied(f.entries), Delivery{}
+	f.reader.Trim()
+	fetchPool.Put(f)
+}
+
+// Take passes at most limit messages to send, in order, and returns their
+// number; each uses one credit. It stops at about 256 KiB, and then wakes the
+// Waker again. No lock of the broker's is held during send.
+func (c *Consumer) Take(limit int, send func(*Delivery)) int {
+	if limit <= 0 || !c.Pending() {
+		return 0
+	}
+	f := fetchPool.Get()
+	defer f.release()
+	c.queue.index.Lock()
+	firstLease := c.lastLease + 1
+	f.entries = c.leaseInbox(f.entries, limit)
+	c.queue.unlock()
+	return c.deliver(f, firstLease, send)
+}
+
+// leaseInbox needs the queue's lock.
+func (c *Consumer) leaseInbox(entries []storage.Taken, limit int) []storage.Taken {
+	bytes := 0
+	for _, id := range c.inbox[:min(limit, len(c.inbox))] {
+		if bytes >= takeBytes {
+			c.spec.Waker.Wake()
+			break
+		}
+		entry := c.queue.index.Taken(id)
+		entries, bytes = append(entries, entry), bytes+int(entry.Size)
+		c.lastLease++
+		c.leases.Append(c.lastLease, id)
+	}
+	c.inbox = slices.Delete(c.inbox, 0, len(entries))
+	c.pending.Store(len(c.inbox) > 0)
+	c.credit -= len(entries)
+	return entries
+}
+
+// deliver reads and sends the entries of f, whose leases are numbered from first.
+func (c *Consumer) deliver(f *fetch, first uint64, send func(*Delivery)) (sent int) {
+	q, d := c.queue, &f.delivery
+	presettled := Batch{vhost: q.vhost}
+	f.reader.Load(q.vhost.broker.store, f.entries)
+	for i := range f.entries {
+		lease := Lease{c, first + uint64(i)}
+		if err := f.decode(i, &d.Message); err != nil {
+			c.setAside(lease, err)
+			continue
+		}
+		d.Attempts, d.Lease = attempts(&f.entries[i]), lease
+		if c.spec.Presettled {
+			presettled.Settle(lease, Settlement{Outcome: Accept})
+			d.Lease = Lease{}
+		}
+		send(d)
+		sent++
+	}
+	presettled.Commit()
+	return sent
+}
+
+func (f *fetch) decode(i int, m *message.Message) error {
+	stored, err := f.reader.Message(i)
+	if err != nil {
+		return err
+	}
+	return m.DecodeStored(stored)
+}
+
+func attempts(e *storage.Taken) message.Attempts {
+	a := message.Attempts{Redelivered: e.Seen}
+	if e.History != nil {
+		a.Failures = e.History.Failures
+	}
+	return a
+}
+
+// setAside gives up on a message that cannot be read. It stays in the index and
+// on disk, so that a repaired file delivers it after a restart, and the
+// messages behind it go on.
+func (c *Consumer) setAside(l Lease, cause error) {
+	q := c.queue
+	q.index.Lock()
+	defer q.unlock()
+	c.leases.Remove(l.number)
+	if !c.cancelled {
+		c.credit++
+		c.spec.Waker.Wake() // a drain may be waiting for this message
+	}
+	if !q.deleted { // else its segment may rightly be gone
+		q.vhost.broker.store.ReportDamage(cause)
+	}
+}

@@ -1,0 +1,151 @@
+package broker
+
+import (
+	"fmt"
+
+	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+// objectID is never reused. An object depends only on objects with lower ids,
+// so loading in the order of ids needs no second pass.
+type objectID storage.ID
+
+func (id objectID) id() storage.ID { return storage.ID(id) }
+
+// An object is a piece of topology: a virtual host, user, exchange, queue or
+// binding.
+type object interface {
+	id() storage.ID
+	durable() bool
+	// record is what the metadata keeps of a durable object.
+	record() message.Table
+	install()
+	uninstall()
+}
+
+// A change is a set of objects that come and go together. It reaches the disk
+// before any client can see it, so the journal never names a durable queue that
+// the metadata has yet to learn of.
+type change struct {
+	broker    *Broker
+	added     []object
+	removed   []object
+	isRemoved map[object]bool
+	unbound   map[*exchange]int // removed bindings of each auto-delete exchange
+}
+
+// change makes the change that plan describes, unless plan fails.
+func (b *Broker) change(plan func(*change) error) error {
+	b.topologyMu.Lock()
+	defer b.topologyMu.Unlock()
+	ch := change{broker: b}
+	if err := plan(&ch); err != nil {
+		return err
+	}
+	if err := ch.persist(); err != nil {
+		return err
+	}
+	for _, o := range ch.removed {
+		o.uninstall()
+	}
+	for _, o := range ch.added {
+		o.install()
+	}
+	return nil
+}
+
+func (ch *change) newID() objectID { return objectID(ch.broker.store.NewID()) }
+
+func (ch *change) add(o object) { ch.added = append(ch.added, o) }
+
+// remove reports whether o was not already being removed.
+func (ch *change) remove(o object) bool {
+	if ch.isRemoved[o] {
+		return false
+	}
+	if ch.isRemoved == nil {
+		ch.isRemoved = map[object]bool{}
+	}
+	ch.isRemoved[o] = true
+	ch.removed = append(ch.removed, o)
+	return true
+}
+
+func (ch *change) persist() error {
+	var records []storage.Record
+	for _, o := range ch.removed {
+		if o.durable() {
+			records = append(records, storage.Record{ID: o.id()})
+		}
+	}
+	for _, o := range ch.added {
+		if !o.durable() {
+			continue
+		}
+		value, err := message.AppendTable(nil, o.record())
+		if err != nil {
+			return refuse(InvalidArgument, "cannot store the arguments: %v", err)
+		}
+		records = append(records, storage.Record{ID: o.id(), Value: value})
+	}
+	return ch.broker.store.UpdateMetadata(records)
+}
+
+func (b *Broker) loadTopology() error {
+	return b.store.LoadMetadata(func(stored storage.Record) error {
+		o, err := b.load(objectID(stored.ID), stored.Value)
+		if err != nil {
+			return fmt.Errorf("metadata record %d: %w", stored.ID, err)
+		}
+		o.install()
+		return nil
+	})
+}
+
+func (b *Broker) load(id objectID, value []byte) (object, error) {
+	fields, err := message.DecodeTable(value)
+	if err != nil {
+		return nil, err
+	}
+	r := &record{fields}
+	kind := r.text("kind")
+	switch kind {
+	case "vhost":
+		return b.newVhost(id, r.text("name")), nil
+	case "user":
+		return b.loadUser(id, r)
+	}
+	v := b.vhosts[r.text("vhost")]
+	if v == nil {
+		return nil, fmt.Errorf("%s in unknown vhost %q", kind, r.text("vhost"))
+	}
+	switch kind {
+	case "exchange":
+		return v.loadExchange(id, r)
+	case "queue":
+		return v.loadQueue(id, r)
+	case "binding":
+		return v.loadBinding(id, r)
+	}
+	return nil, fmt.Errorf("unknown kind %q", kind)
+}
+
+// record reads a stored object. An absent field is its zero value, which lets
+// later versions add fields.
+type record struct{ fields message.Table }
+
+func (r *record) text(name string) string {
+	s, _ := r.fields[name].(string)
+	return s
+}
+
+func (r *record) flag(name string) bool {
+	b, _ := r.fields[name].(bool)
+	return b
+}
+
+func (r *record) table(name string) message.Table {
+	t, _ := r.fields[name].(message.Table)
+	return t
+}
