@@ -1,0 +1,164 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/Azure/go-amqp"
+	"github.com/urfave/cli/v2"
+
+	"github.com/carbonmq/carbonmq/internal/client"
+)
+
+func sendCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "send",
+		Usage:     "send one message, and fail unless the broker accepts it",
+		ArgsUsage: "ADDRESS [BODY | -]",
+		Description: "ADDRESS is /exchanges/NAME/KEY, /exchanges/NAME, /queues/NAME or a queue's name.\n" +
+			"With - or no BODY, the body is read from standard input.",
+		Flags: clientFlags(
+			repeatedFlag("cc", "also route by `KEY`"),
+			repeatedFlag("bcc", "also route by `KEY`, which no consumer sees"),
+			repeatedFlag("header", "set an application property: `K=V` for text, K:=V for a number or boolean"),
+			&cli.GenericFlag{
+				Name:  "delay",
+				Usage: "have an x-delayed-message exchange hold the message for `DURATION`",
+				Value: new(durationValue),
+			},
+			&cli.StringFlag{Name: "content-type", Usage: "the body's media `TYPE`"},
+			switchFlag("transient", "let a restart drop the message"),
+		),
+		Action: send,
+	}
+}
+
+func send(c *cli.Context) error {
+	if err := wantArguments(c, 1, 2); err != nil {
+		return err
+	}
+	target, err := nodeAddress(c.Args().First())
+	if err != nil {
+		return err
+	}
+	message, err := composeMessage(c)
+	if err != nil {
+		return err
+	}
+	return withBroker(c, func(ctx context.Context, broker *client.Client) error {
+		outcome, err := transfer(ctx, broker.Conn(), target, message)
+		if err == nil {
+			err = outcomeError(outcome, target)
+		}
+		if err != nil {
+			return err
+		}
+		return report(c, map[string]string{"address": target, "outcome": "accepted"}, "accepted")
+	})
+}
+
+func composeMessage(c *cli.Context) (*amqp.Message, error) {
+	headers, err := pairsOf(c, "header")
+	if err != nil {
+		return nil, err
+	}
+	body, err := readBody(c)
+	if err != nil {
+		return nil, err
+	}
+	m := amqp.NewMessage(body)
+	const defaultPriority = 4 // go-amqp would send the zero value as priority 0
+	m.Header = &amqp.MessageHeader{Durable: !c.Bool("transient"), Priority: defaultPriority}
+	if len(headers) > 0 {
+		m.ApplicationProperties = headers
+	}
+	if c.IsSet("content-type") {
+		m.Properties = &amqp.MessageProperties{ContentType: new(c.String("content-type"))}
+	}
+	annotations := amqp.Annotations{}
+	for _, flag := range []string{"cc", "bcc"} {
+		// A list, where []string would be an array, which RabbitMQ refuses.
+		var keys []any
+		for _, key := range c.StringSlice(flag) {
+			keys = append(keys, key)
+		}
+		if len(keys) > 0 {
+			annotations["x-"+flag] = keys
+		}
+	}
+	if delay := durationOf(c, "delay"); delay > 0 {
+		// Rounded up, so that the message is never early.
+		annotations["x-delay"] = int64((delay-1)/time.Millisecond) + 1
+	}
+	if len(annotations) > 0 {
+		m.Annotations = annotations
+	}
+	return m, nil
+}
+
+func readBody(c *cli.Context) ([]byte, error) {
+	if c.NArg() == 1 && isTerminal(os.Stdin) {
+		return nil, usageError{errors.New("the message has no body; give one after the address, or - to type it")}
+	}
+	if body := c.Args().Get(1); c.NArg() == 2 && body != "-" {
+		return []byte(body), nil
+	}
+
+	// A read of standard input cannot be cancelled, so a signal abandons it
+	// and the process exits.
+	var body []byte
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		body, err = io.ReadAll(io.LimitReader(os.Stdin, largestMessageBytes+1))
+		done <- err
+	}()
+	select {
+	case <-c.Done():
+		return nil, errors.New("interrupted while reading the body; nothing was sent")
+	case err := <-done:
+		if err != nil {
+			return nil, fmt.Errorf("read the body: %w", err)
+		}
+	}
+	if len(body) > largestMessageBytes {
+		return nil, fmt.Errorf("the body is over %dMiB, which no broker takes; send it in parts", largestMessageBytes/mebibyte)
+	}
+	return body, nil
+}
+
+// transfer returns the outcome itself: Sender.Send would take a released
+// message, which reached no queue, for a success.
+func transfer(ctx context.Context, conn *amqp.Conn, target string, m *amqp.Message) (amqp.DeliveryState, error) {
+	session, err := conn.NewSession(ctx, nil)
+	if err != nil {
+		return nil, err
+	}
+	sender, err := session.NewSender(ctx, target, nil)
+	if err != nil {
+		return nil, err
+	}
+	receipt, err := sender.SendWithReceipt(ctx, m, nil)
+	if err != nil {
+		return nil, err
+	}
+	return receipt.Wait(ctx)
+}
+
+func outcomeError(outcome amqp.DeliveryState, target string) error {
+	switch outcome := outcome.(type) {
+	case *amqp.StateAccepted:
+		return nil
+	case *amqp.StateReleased:
+		return fmt.Errorf(`released: no queue matches %s or a --cc or --bcc key; compare the keys with "carbonmq binding list"`, target)
+	case *amqp.StateRejected:
+		if outcome.Error != nil {
+			return fmt.Errorf("rejected: %s; %s", describe(outcome.Error), conditionAdvice(outcome.Error))
+		}
+	}
+	return fmt.Errorf("the message was not accepted (%v); see the broker's log", outcome)
+}

@@ -1,0 +1,64 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"syscall"
+	"time"
+
+	"github.com/rs/zerolog"
+	"github.com/urfave/cli/v2"
+
+	"github.com/carbonmq/carbonmq/server"
+)
+
+func serveCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "serve",
+		Usage: "run the broker until SIGTERM or SIGINT",
+		Description: "Each flag is also the variable shown beside it and, without its dashes in front,\n" +
+			"a key in the TOML file of --config. A flag beats a variable, which beats the file.",
+		Flags:  settingFlags(),
+		Action: serve,
+	}
+}
+
+func serve(c *cli.Context) error {
+	if err := wantArguments(c, 0, 0); err != nil {
+		return err
+	}
+	config, err := loadSettings(c)
+	if err != nil {
+		return err
+	}
+	config.Log = newLogger(os.Stderr).Level(config.logLevel)
+
+	broker, err := server.Start(config.Config)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return fmt.Errorf("%w (see --amqp-listen and --http-listen)", err)
+	}
+	if err != nil {
+		return err
+	}
+
+	select {
+	case <-c.Done():
+		return broker.Close()
+	case <-broker.Done():
+		const advice = "the broker failed; fix the cause and start it again"
+		if err := broker.Close(); err != nil {
+			return fmt.Errorf("%s: %w", advice, err)
+		}
+		return errors.New(advice + "; the log above has the details")
+	}
+}
+
+// newLogger writes for people on a terminal, and JSON lines anywhere else.
+func newLogger(out *os.File) zerolog.Logger {
+	log := zerolog.New(out).With().Timestamp().Logger()
+	if !isTerminal(out) {
+		return log
+	}
+	return log.Output(zerolog.ConsoleWriter{Out: out, TimeFormat: time.TimeOnly, NoColor: os.Getenv("NO_COLOR") != ""})
+}
