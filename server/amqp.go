@@ -63,7 +63,7 @@ func (s *Server) serveAMQP(conn net.Conn) {
 	amqp10.Serve(s.stopping, conn, header, amqp10.Options{
 		Broker:           s.broker,
 		Log:              s.config.Log,
-		MaxFrameBytes:    s.config.MaxFrameBytes,
+		MaxFrameBytes:    uint32(s.config.MaxFrameBytes),
 		HandshakeTimeout: max(time.Until(deadline), time.Millisecond), // one limit covers both steps
 		IdleTimeout:      s.config.IdleTimeout,
 	})
