@@ -22,6 +22,9 @@ import (
 // to close storage within the ten seconds that container runtimes allow.
 const closeGrace = 5 * time.Second
 
+// errStopping is the reason that clients are given.
+var errStopping = errors.New("the broker is shutting down")
+
 // A Server is a running node. Its methods are safe for concurrent use.
 type Server struct {
 	config Config
@@ -30,7 +33,7 @@ type Server struct {
 	http   endpoint
 
 	stopping context.Context // done once connections should end
-	stop     context.CancelFunc
+	stop     context.CancelCauseFunc
 	overdue  context.Context // done once their sockets are closed for them
 	cutOff   context.CancelFunc
 	running  sync.WaitGroup // every goroutine that may use the broker
@@ -48,7 +51,7 @@ func Start(config Config) (*Server, error) {
 		s.http.close()
 		return nil, err
 	}
-	s.stopping, s.stop = context.WithCancel(context.Background())
+	s.stopping, s.stop = context.WithCancelCause(context.Background())
 	s.overdue, s.cutOff = context.WithCancel(context.Background())
 	s.startAMQP()
 	s.startHTTP()
@@ -118,7 +121,7 @@ func (s *Server) Done() <-chan struct{} { return s.broker.Failed() }
 func (s *Server) Close() error {
 	s.closeOnce.Do(func() {
 		s.config.Log.Info().Msg("stopping")
-		s.stop()
+		s.stop(errStopping)
 		s.amqp.close()
 		deadline := time.AfterFunc(closeGrace, s.cutOff)
 		s.running.Wait()

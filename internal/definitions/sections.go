@@ -114,7 +114,7 @@ func (p *parser) skip(s fragment) error {
 	if len(items) > mostNamed {
 		names = append(names, fmt.Sprintf("and %d more", len(items)-mostNamed))
 	}
-	p.warn("skipped the section %.64q (%s): only vhosts, exchanges, queues and bindings are loaded", s.key, strings.Join(names, ", "))
+	p.warn("skipped the section %.64q (%s): only vhosts, exchanges, queues and bindings are loaded", s.key, strings.Join(slices.Compact(names), ", "))
 	return nil
 }
 
@@ -182,9 +182,10 @@ func (p *parser) addBinding(e *entry) {
 		Key:         e.text("routing_key"),
 		Arguments:   e.arguments(),
 	}
-	switch kind := e.requiredText("destination_type"); kind {
-	case "queue", "exchange":
-		b.ToExchange = kind == "exchange"
+	switch kind := e.requiredText("destination_type"); strings.ToLower(strings.TrimSpace(kind)) {
+	case "queue":
+	case "exchange":
+		b.ToExchange = true
 	default:
 		e.fail(`"destination_type" is %.64q, want "queue" or "exchange"`, kind)
 	}
