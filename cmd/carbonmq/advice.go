@@ -15,6 +15,9 @@ import (
 // advise restates an error from talking to the broker as its cause and what
 // to do about it. Other errors pass through.
 func advise(err error) error {
+	if refusal, ok := refusedOpen(err); ok {
+		return fmt.Errorf("the broker refused the connection: %s; check the user and virtual host in --url", describe(refusal))
+	}
 	if refusal, ok := errors.AsType[*client.StatusError](err); ok {
 		return fmt.Errorf("%s; %s", refusal.Reason, statusAdvice(refusal))
 	}
@@ -31,6 +34,21 @@ func advise(err error) error {
 		return errors.New("interrupted before the broker answered; check whether the command took effect")
 	default:
 		return err
+	}
+}
+
+// refusedOpen finds the close with which a broker turns a connection down. It
+// follows the broker's open, so the first request meets it, not the dial.
+func refusedOpen(err error) (*amqp.Error, bool) {
+	closed, ok := errors.AsType[*amqp.ConnError](err)
+	if !ok || closed.RemoteErr == nil {
+		return nil, false
+	}
+	switch closed.RemoteErr.Condition {
+	case amqp.ErrCondNotFound, amqp.ErrCondNotAllowed, amqp.ErrCondUnauthorizedAccess:
+		return closed.RemoteErr, true
+	default:
+		return nil, false
 	}
 }
 

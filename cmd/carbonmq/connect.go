@@ -87,8 +87,8 @@ func dial(ctx context.Context, url string) (*client.Client, error) {
 	if errors.Is(err, client.ErrBadURL) {
 		return nil, usageError{fmt.Errorf("--url: %w", err)}
 	}
-	if refusal, ok := errors.AsType[*amqp.Error](err); ok {
-		return nil, fmt.Errorf("the broker refused the connection: %s; check the user and virtual host in --url", describe(refusal))
+	if errors.As(err, new(*amqp.Error)) {
+		return nil, advise(err)
 	}
 	// go-amqp has no error type for a failed login.
 	if strings.Contains(err.Error(), "auth failed") {
