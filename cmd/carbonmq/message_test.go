@@ -96,7 +96,7 @@ func TestReceiveLeavesTheRestUntouched(t *testing.T) {
 	t.Parallel()
 	b := startBroker(t)
 	b.ok("queue", "declare", "q")
-	all := b.fill(2*creditBatch+10)
+	all := b.fill(2*creditBatch + 10)
 	first := b.ok("receive", "q", "--count", fmt.Sprint(creditBatch+1))
 	equal(t, b.depth("q"), creditBatch+9)
 	next := decode[delivery](t, b.ok("receive", "q", "--json"))
