@@ -111,8 +111,9 @@ func paired(a *wire10.Attach) *wire10.Attach {
 	return a
 }
 
-func request(id uint64, method, path string, body any) []byte {
-	return append(section(wire10.DescProperties, []any{id, nil, path, method, "$me"}), section(wire10.DescValue, body)...)
+// request is about the queue q.
+func request(id uint64, method string, body any) []byte {
+	return append(section(wire10.DescProperties, []any{id, nil, "/queues/q", method, "$me"}), section(wire10.DescValue, body)...)
 }
 
 func TestManagementResponsesWaitForTheirLinkAndCredit(t *testing.T) {
@@ -120,7 +121,7 @@ func TestManagementResponsesWaitForTheirLinkAndCredit(t *testing.T) {
 	p.attach(paired(sending(0, "/management")))
 	// More than half of the credit is in use, so no more of it comes.
 	for id := range uint64(requestCredit) {
-		p.wantOutcome(p.publish(0, request(id, "PUT", "/queues/q", map[string]any{})), wire10.DescAccepted)
+		p.wantOutcome(p.publish(0, request(id, "PUT", map[string]any{})), wire10.DescAccepted)
 	}
 	p.send(echoed(p.linkFlow(0, requestCredit, 0)))
 	equal(t, want[*wire10.Flow](p).LinkCredit.Value, 0)
@@ -144,9 +145,9 @@ func TestRequestsBeyondTheCreditDetach(t *testing.T) {
 	p := newRig(t).session()
 	p.attach(paired(sending(0, "/management")))
 	for id := range uint64(requestCredit) {
-		p.wantOutcome(p.publish(0, request(id, "GET", "/queues/q", nil)), wire10.DescAccepted)
+		p.wantOutcome(p.publish(0, request(id, "GET", nil)), wire10.DescAccepted)
 	}
-	p.publish(0, request(99, "GET", "/queues/q", nil))
+	p.publish(0, request(99, "GET", nil))
 	p.wantDetach(wire10.CondTransferLimitExceeded, "credit")
 }
 

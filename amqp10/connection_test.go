@@ -29,6 +29,7 @@ func plain(response string) *wire10.SASLInit {
 }
 
 func TestLogin(t *testing.T) {
+	shared := newRig(t)
 	for name, steps := range map[string][]wire10.Performative{
 		"plain":             {plain("\x00guest\x00guest")},
 		"acting as oneself": {plain("guest\x00guest\x00guest")},
@@ -36,7 +37,7 @@ func TestLogin(t *testing.T) {
 		"anonymous":         {&wire10.SASLInit{Mechanism: "ANONYMOUS"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			p := newRig(t).sasl(steps...)
+			p := shared.reuse(t).sasl(steps...)
 			equal(t, want[*wire10.SASLOutcome](p).Code, wire10.SASLOK)
 			p.write([]byte(wire10.HeaderAMQP))
 			p.send(&wire10.Open{Hostname: "vhost:/", MaxFrameSize: 512, ChannelMax: 9})
@@ -54,6 +55,7 @@ func TestLogin(t *testing.T) {
 
 func TestRefusedLoginIsAnsweredLate(t *testing.T) {
 	const delay = 50 * time.Millisecond
+	shared := newRigWith(t, broker.Options{}, Options{LoginFailureDelay: delay})
 	for name, init := range map[string]*wire10.SASLInit{
 		"wrong password":    plain("\x00guest\x00nope"),
 		"acting as another": plain("admin\x00guest\x00guest"),
@@ -61,7 +63,7 @@ func TestRefusedLoginIsAnsweredLate(t *testing.T) {
 		"unknown mechanism": {Mechanism: "GSSAPI"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRigWith(t, broker.Options{}, Options{LoginFailureDelay: delay})
+			r := shared.reuse(t)
 			start := time.Now()
 			p := r.sasl(init)
 			p.write([]byte(wire10.HeaderAMQP))
@@ -82,6 +84,7 @@ func TestUnsupportedHeaderIsAnsweredWithOurs(t *testing.T) {
 }
 
 func TestRefusedOpenSaysWhy(t *testing.T) {
+	shared := newRig(t)
 	for _, c := range []struct {
 		first     wire10.Performative
 		condition wire10.Symbol
@@ -95,7 +98,7 @@ func TestRefusedOpenSaysWhy(t *testing.T) {
 		{&wire10.Begin{}, wire10.CondIllegalState, "before open"},
 	} {
 		t.Run(c.text, func(t *testing.T) {
-			p := newRig(t).dial(wire10.HeaderAMQP)
+			p := shared.reuse(t).dial(wire10.HeaderAMQP)
 			p.frameBytes = 512
 			p.send(c.first)
 			p.wantHeader(wire10.HeaderAMQP)
@@ -140,6 +143,7 @@ func TestBadFramesCloseOnlyTheirConnection(t *testing.T) {
 	on := func(channel uint16, p wire10.Performative) []byte {
 		return wire10.AppendFrame(nil, wire10.FrameAMQP, channel, p, nil)
 	}
+	shared := newRig(t)
 	for _, c := range []struct {
 		frame     []byte
 		condition wire10.Symbol
@@ -158,7 +162,7 @@ func TestBadFramesCloseOnlyTheirConnection(t *testing.T) {
 		{on(5, &wire10.Flow{}), wire10.CondIllegalState, "channel 5"},
 	} {
 		t.Run(c.text, func(t *testing.T) {
-			r := newRig(t, "q")
+			r := shared.reuse(t)
 			r.fill("q", "kept")
 			p, bystander := r.session(), r.session()
 			p.consume(0, "/queues/q", 1)
@@ -203,6 +207,7 @@ func TestLinkLimit(t *testing.T) {
 }
 
 func TestBadFramesEndOnlyTheirSession(t *testing.T) {
+	shared := newRig(t)
 	for condition, frame := range map[wire10.Symbol]wire10.Performative{
 		wire10.CondHandleInUse:      sending(0, "/queues/q"),
 		wire10.CondUnattachedHandle: &wire10.Transfer{Handle: 7},
@@ -210,7 +215,7 @@ func TestBadFramesEndOnlyTheirSession(t *testing.T) {
 		wire10.CondNotImplemented:   settle(0, 0, wire10.DescTransactionalState),
 	} {
 		t.Run(string(condition), func(t *testing.T) {
-			r := newRig(t, "q")
+			r := shared.reuse(t)
 			r.fill("q", "kept")
 			p := r.session()
 			p.consume(0, "/queues/q", 1)

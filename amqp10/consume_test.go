@@ -39,6 +39,10 @@ func TestCreditCountsDeliveriesUnderWay(t *testing.T) {
 	p.send(echoed(p.linkFlow(0, 1, 2)))
 	p.wantBody("2")
 	p.wantLinkState(3, 0, 2)
+	p.send(echoed(p.linkFlow(0, 3, 9)))
+	p.wantBody("3")
+	p.wantBody("4")
+	p.wantLinkState(5, 7, 0)
 }
 
 func TestDrainFollowsTheTransfers(t *testing.T) {
@@ -128,6 +132,7 @@ func TestHeldDeliveriesAreBoundedPerConnection(t *testing.T) {
 }
 
 func TestOutcomes(t *testing.T) {
+	shared := newRig(t)
 	for name, c := range map[string]struct {
 		state    wire10.DeliveryState
 		back     bool
@@ -142,7 +147,7 @@ func TestOutcomes(t *testing.T) {
 		"undeliverable": {state: wire10.DeliveryState{Code: wire10.DescModified, UndeliverableHere: true}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t, "q")
+			r := shared.reuse(t)
 			r.fill("q", "first", "second")
 			p := r.session()
 			p.consume(0, "/queues/q", 1)

@@ -79,6 +79,19 @@ func newRigWith(t testing.TB, core broker.Options, o Options, queues ...string) 
 	return r
 }
 
+// reuse returns the rig for a subtest, with a new queue q. Opening a broker for
+// each would spend most of the time on hashing its first password.
+func (r *rig) reuse(t testing.TB) *rig {
+	t.Helper()
+	sub := *r
+	sub.t = t
+	if _, err := r.admin.DeleteQueue("q", broker.DeleteIf{}); broker.CodeOf(err) != broker.NotFound {
+		check(t, err)
+	}
+	sub.declare(broker.QueueSpec{Name: "q", Durable: true})
+	return &sub
+}
+
 func (r *rig) declare(spec broker.QueueSpec) {
 	r.t.Helper()
 	_, _, err := r.admin.DeclareQueue(spec)
@@ -246,14 +259,14 @@ func (p *peer) wantEnd(condition wire10.Symbol, text string) {
 }
 
 // wantDetach also shows that the session outlives the link.
-func (p *peer) wantDetach(condition wire10.Symbol, text string) *wire10.Error {
+func (p *peer) wantDetach(condition wire10.Symbol, text string) (info wire10.Fields) {
 	p.t.Helper()
 	detach := want[*wire10.Detach](p)
 	p.wantError(detach.Error, condition, text)
 	equal(p.t, detach.Closed, true)
 	p.send(&wire10.Detach{Handle: detach.Handle, Closed: true})
 	p.sync()
-	return detach.Error
+	return detach.Error.Info
 }
 
 func (p *peer) sessionFlow() *wire10.Flow {

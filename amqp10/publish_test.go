@@ -34,6 +34,7 @@ func TestEachPublishOfOneReadGetsItsOwnOutcome(t *testing.T) {
 }
 
 func TestRefusedMessageCostsTheLinkOnlyIfPresettled(t *testing.T) {
+	shared := newRig(t)
 	for _, c := range []struct {
 		target    string
 		message   []byte
@@ -49,7 +50,7 @@ func TestRefusedMessageCostsTheLinkOnlyIfPresettled(t *testing.T) {
 		{"/queues/q", durable("m", annotation("x-cc", make([]string, message.MaxKeys))), wire10.CondInvalidField, "10000"},
 	} {
 		t.Run(c.text, func(t *testing.T) {
-			r := newRig(t, "q")
+			r := shared.reuse(t)
 			p := r.session()
 			p.publishTo(0, c.target)
 			p.wantError(p.wantOutcome(p.publish(0, c.message), wire10.DescRejected).Error, c.condition, c.text)
@@ -58,7 +59,7 @@ func TestRefusedMessageCostsTheLinkOnlyIfPresettled(t *testing.T) {
 			presettled := p.transfer(0)
 			presettled.Settled = true
 			p.write(p.frames(presettled, c.message))
-			equal(t, string(p.wantDetach(c.condition, c.text).Info.Get("delivery-tag").([]byte)), "tag")
+			equal(t, string(p.wantDetach(c.condition, c.text).Get("delivery-tag").([]byte)), "tag")
 			r.wantHeld("q", 1, 0)
 		})
 	}
@@ -77,6 +78,7 @@ func TestKeysUpToTheLimitsAreRouted(t *testing.T) {
 
 func TestEarlierOutcomesPrecedeTheDetach(t *testing.T) {
 	tooDeep := append(wire10.AppendDescriptor(nil, wire10.DescValue), strings.Repeat("\x00\x44", wire10.MaxDepth+1)+"\x40"...)
+	shared := newRig(t)
 	for _, c := range []struct {
 		change    func(*wire10.Transfer)
 		message   []byte
@@ -94,7 +96,7 @@ func TestEarlierOutcomesPrecedeTheDetach(t *testing.T) {
 		{func(p *wire10.Transfer) { p.MessageFormat = wire10.Some[uint32](1) }, durable("m"), wire10.CondNotImplemented, "message-format"},
 	} {
 		t.Run(c.text, func(t *testing.T) {
-			r := newRig(t, "q")
+			r := shared.reuse(t)
 			p := r.session()
 			p.attach(with(sending(0, "/queues/q"), func(a *wire10.Attach) { a.SenderSettleMode = wire10.Some(wire10.SendUnsettled) }))
 			good, bad, late := p.transfer(0), p.transfer(0), p.transfer(0)

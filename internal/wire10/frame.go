@@ -34,8 +34,8 @@ const (
 // ErrFraming is wrapped by every error of NextFrame.
 var ErrFraming = errors.New("bad frame")
 
-// A Frame's Body points into the buffer that it was found in. It is empty for
-// a heartbeat.
+// A Frame has a Body that points into the buffer that it was found in, and is
+// empty for a heartbeat.
 type Frame struct {
 	Type    FrameType
 	Channel uint16

@@ -1,0 +1,50 @@
+package amqp10
+
+import (
+	"io"
+	"net"
+	"slices"
+	"sync/atomic"
+	"testing"
+
+	"github.com/rs/zerolog"
+
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/wire10"
+)
+
+// FuzzSession sends arbitrary frames on a session with links of every kind. The
+// socket recovers from a panic and logs it as an error, which fails the test.
+func FuzzSession(f *testing.F) {
+	var faults atomic.Int64
+	log := zerolog.New(io.Discard).Hook(zerolog.HookFunc(func(_ *zerolog.Event, level zerolog.Level, _ string) {
+		if level >= zerolog.ErrorLevel {
+			faults.Add(1)
+		}
+	}))
+	shared := newRigWith(f, broker.Options{}, Options{Log: log}, "q")
+
+	seed := &peer{window: 2}
+	drain, first := echoed(seed.linkFlow(1, 0, 5)), seed.transfer(0)
+	drain.Drain, first.More = true, true
+	f.Add(slices.Concat(seed.frame(seed.transfer(0), durable("m", annotation("x-cc", []any{"q"}), to("/queues/q"))), seed.frame(drain, nil)))
+	f.Add(slices.Concat(seed.frame(first, []byte{0}), seed.frame(&wire10.Transfer{Aborted: true}, nil), seed.frame(&wire10.Detach{}, nil)))
+	f.Add(slices.Concat(seed.frame(seed.transfer(2), request(1, "GET", nil)), seed.frame(seed.linkFlow(3, 0, 1), nil)))
+	f.Add(slices.Concat(seed.frame(settle(0, 9, wire10.DescReleased), nil), seed.frame(&wire10.End{}, nil), seed.frame(&wire10.Begin{}, nil)))
+
+	f.Fuzz(func(t *testing.T, frames []byte) {
+		r := *shared
+		r.t = t
+		r.declare(broker.QueueSpec{Name: "q", Durable: true})
+		p := r.session()
+		p.publishTo(0, "")
+		p.attach(receiving(1, "/queues/q"))
+		p.attach(paired(sending(2, "/management")))
+		p.attach(paired(receiving(3, "/management")))
+		p.write(frames)
+		check(t, p.conn.(*net.TCPConn).CloseWrite())
+		_, err := io.Copy(io.Discard, p.in)
+		check(t, err)
+		equal(t, faults.Load(), 0)
+	})
+}
