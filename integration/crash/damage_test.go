@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -110,37 +111,65 @@ func wantJournalCarriesOn(n *node) {
 	n.killAndStart().WantQueue("ledger", "whole 2", "later")
 }
 
-func TestFlippedBitInTheJournalIsReportedAndKept(t *testing.T) {
+func flipBit(text string) string {
+	return string(text[0]^0x10) + text[1:]
+}
+
+// flipBitMidJournal stores the bodies, stops the broker and damages one body.
+func flipBitMidJournal(t *testing.T, stop func(*node), bodies []string, victim string) (*node, *file) {
+	t.Helper()
+	n, c := startNode(t)
+	c.DeclareQueue("ledger", nil)
+	// One at a time, so that later syncs vouch for the earlier records.
+	for _, body := range bodies {
+		c.Fill("ledger", body)
+	}
+	stop(n)
+
+	segment, offset := n.findInJournal(victim)
+	copy(segment.data[offset:], flipBit(victim))
+	segment.write()
+	return n, segment
+}
+
+func (f *file) wantReportedIn(log string) {
+	f.t.Helper()
+	if !strings.Contains(log, filepath.Base(f.path)) || !strings.Contains(log, "offset") {
+		f.t.Errorf("the report lacks the file or the offset: %s", log)
+	}
+}
+
+func TestFlippedBitInTheReplayedJournalStopsTheStart(t *testing.T) {
 	t.Parallel()
-	forEachStop(t, func(t *testing.T, stop func(*node)) {
-		n, c := startNode(t)
-		c.DeclareQueue("ledger", nil)
-		bodies := harness.Numbered("ledger entry ", 10)
-		// One at a time, so that later syncs vouch for the earlier records.
-		for _, body := range bodies {
-			c.Fill("ledger", body)
-		}
-		stop(n)
+	bodies := harness.Numbered("ledger entry ", 10)
+	n, segment := flipBitMidJournal(t, (*node).kill, bodies, bodies[4])
+	segment.wantReportedIn(n.refuseToStart())
+	segment.wantUnchanged()
 
-		segment, offset := n.findInJournal(bodies[4])
-		segment.data[offset] ^= 0x10
-		segment.write()
-		log := n.refuseToStart()
-		if !strings.Contains(log, filepath.Base(segment.path)) || !strings.Contains(log, "offset") {
-			t.Errorf("the report lacks the file or the offset: %s", log)
-		}
-		segment.wantUnchanged()
+	// The refusal cost nothing: with the bit mended, all is there.
+	segment.data = bytes.Replace(segment.data, []byte(flipBit(bodies[4])), []byte(bodies[4]), 1)
+	segment.write()
+	n.start().WantQueue("ledger", bodies...)
+}
 
-		// The refusal cost nothing: with the bit mended, all is there.
-		segment.data[offset] ^= 0x10
-		segment.write()
-		n.start().WantQueue("ledger", bodies...)
-	})
+// A clean stop leaves a checkpoint, and what precedes that is not read until
+// a consumer wants it.
+func TestFlippedBitBeforeTheCheckpointIsReportedAndNeverDelivered(t *testing.T) {
+	t.Parallel()
+	bodies := harness.Numbered("ledger entry ", 10)
+	n, segment := flipBitMidJournal(t, (*node).terminate, bodies, bodies[4])
+	n.start().AwaitQueue("ledger", slices.Concat(bodies[:4], bodies[5:])...)
+	n.terminate()
+	segment.wantReportedIn(n.process.log.String())
+
+	// Every sound message in it is settled, yet the evidence stays.
+	n.findInJournal(flipBit(bodies[4]))
 }
 
 func TestFlippedBitInMetadataIsReportedAndKept(t *testing.T) {
 	t.Parallel()
-	const queue, flipped = "quarterly-ledger", "quarterly-ledges"
+	const queue = "quarterly-ledger"
+	flipped := flipBit(queue)
 	n, c := startNode(t)
 	c.DeclareQueue(queue, nil)
 	c.Fill(queue, "no orphan")
