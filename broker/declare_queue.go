@@ -85,6 +85,9 @@ func (q *queue) redeclare(by *Client, spec QueueSpec) error {
 		return refuse(Locked, "cannot obtain exclusive access to %s: it was declared with exclusive=%t", q, q.spec.Exclusive)
 	}
 	spec.Arguments = withQueueType(spec.Arguments)
+	if _, err := q.vhost.newQueue(0, spec); CodeOf(err) == InvalidArgument {
+		return err
+	}
 	e := equivalence{of: q.String()}
 	e.compare("durable", spec.Durable, q.spec.Durable)
 	e.compare("auto_delete", spec.AutoDelete, q.spec.AutoDelete)

@@ -117,16 +117,16 @@ func (s *Store) checkpoint(clean bool) (map[segmentID]int64, error) {
 	s.changed.Store(false)
 	c, used := s.saveIndexes()
 	c.clean, c.generation, c.segments = clean, s.metadata.currentGeneration(), map[segmentID]int64{}
-	for id := range used {
-		if id < c.start.segment() {
-			c.segments[id] = s.examined(id)
-		}
-	}
 	// Each index was saved with the batches before its own position. They must
 	// all be on disk, or a crash could leave a batch in only some of its indexes.
 	var err error
 	if c.synced, err = s.journal.sync(); err != nil {
 		return nil, err
+	}
+	for id := range used {
+		if id < c.start.segment() {
+			c.segments[id] = s.examined(id)
+		}
 	}
 	if err := s.writeCheckpoint(c); err != nil {
 		return nil, err

@@ -1,0 +1,10 @@
+package broker
+
+// Maintain runs one round of the store's background work.
+func (b *Broker) Maintain() error {
+	_, err := b.store.Maintain()
+	return err
+}
+
+// LoginAs spares a test the slow hash.
+func LoginAs(user string) Login { return Login{user} }
