@@ -2,6 +2,7 @@ package broker
 
 import (
 	"bytes"
+	"slices"
 	"time"
 
 	"github.com/carbonmq/carbonmq/message"
@@ -165,15 +166,13 @@ func (r *router) matchKey(x *exchange, key []byte, m *message.Message) bool {
 }
 
 func (r *router) reach(q *queue) {
-	targets := r.last.targets
-	if len(targets) == cap(targets) {
+	if len(r.last.targets) == cap(r.last.targets) {
 		// Many keys can lead to the same queues. Squeeze out the repeats, and
 		// leave room for as many again, so that the cost stays proportional.
-		if targets = sortedSet(targets); len(targets) > cap(targets)/2 {
-			targets = append(make([]target, 0, 2*cap(targets)), targets...)
-		}
+		set := sortedSet(r.last.targets)
+		r.last.targets = slices.Grow(set, len(set))
 	}
-	r.last.targets = append(targets, target{queue: q})
+	r.last.targets = append(r.last.targets, target{queue: q})
 }
 
 func (r *router) visit(x *exchange) {

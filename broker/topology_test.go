@@ -21,6 +21,7 @@ func TestOnlyDurableThingsSurviveARestart(t *testing.T) {
 	f.bind("amq.direct", "lost", "")
 	f.bind("amq.direct", "kept", "k")
 	f.send(to("kept", "durable"), to("kept", "transient").transient().with("x-cc", []string{"quorum"}))
+	f.fill("quorum", "durable")
 	before, err := f.Queue("kept")
 	must(t, err)
 
@@ -36,7 +37,7 @@ func TestOnlyDurableThingsSurviveARestart(t *testing.T) {
 		t.Fatalf("bindings %v", got)
 	}
 	f.expect("kept", "durable")
-	f.expect("quorum", "transient")
+	f.expect("quorum", "transient", "durable")
 }
 
 func TestBadArgumentIsNamed(t *testing.T) {

@@ -31,7 +31,7 @@ type returned struct {
 	position Position
 }
 
-func (a returned) before(b returned) bool {
+func (a returned) Less(b returned) bool {
 	if a.turn != b.turn {
 		return a.turn-1 < b.turn-1 // no turn, which is zero, comes last
 	}
@@ -46,7 +46,7 @@ type waiting struct {
 	until Millis
 }
 
-func (a waiting) before(b waiting) bool {
+func (a waiting) Less(b waiting) bool {
 	return a.until < b.until || a.until == b.until && a.id < b.id
 }
 
@@ -122,7 +122,7 @@ func (q *Queue) first() (*lane, *Entry) {
 			best, first = l, e
 		}
 	}
-	if len(q.returned) > 0 && (best == nil || q.returned[0].before(returned{id: entryID(best.id, 0), position: first.position})) {
+	if len(q.returned) > 0 && (best == nil || q.returned[0].Less(returned{id: entryID(best.id, 0), position: first.position})) {
 		return nil, &q.takenEntry(q.returned[0].id).Entry
 	}
 	return best, first

@@ -53,15 +53,17 @@ func (s *Store) findLive(seg *segment, id segmentID) (live []run, bytes int64, e
 			rec, _, err := scanner.scan()
 			if errors.Is(err, io.EOF) || err == nil && rec.kind == recordSeal {
 				break
-			} else if errors.Is(err, errBadRecord) {
+			}
+			if errors.Is(err, errBadRecord) {
 				return nil, 0, s.journal.segments.damage(scanner.next, err.Error())
 			} else if err != nil {
 				return nil, 0, err
 			}
 			from := rec.position
-			if rec.kind == recordMessage {
+			switch rec.kind {
+			case recordMessage:
 				message = rec.position
-			} else if rec.kind == recordEnqueue {
+			case recordEnqueue:
 				from = message
 			}
 			if s.isLive(&rec) {

@@ -28,14 +28,14 @@ type Schedule struct {
 
 type dueEntry Entry
 
-func (a dueEntry) before(b dueEntry) bool {
+func (a dueEntry) Less(b dueEntry) bool {
 	return a.Deadline < b.Deadline || a.Deadline == b.Deadline && a.Seq < b.Seq
 }
 
 // A sortedRun's front is always loaded.
 type sortedRun struct{ *fifo }
 
-func (a sortedRun) before(b sortedRun) bool { return dueEntry(a.front).before(dueEntry(b.front)) }
+func (a sortedRun) Less(b sortedRun) bool { return dueEntry(a.front).Less(dueEntry(b.front)) }
 
 // NewSchedule makes the index of a delayed exchange. One that is made before
 // Recover gets back its entries.
@@ -83,7 +83,7 @@ func (s *Schedule) TakeDue(dst []Taken, now Millis, maxBytes int) []Taken {
 }
 
 func (s *Schedule) topIsRecent() bool {
-	return len(s.recent) > 0 && (len(s.runs) == 0 || s.recent[0].before(dueEntry(s.runs[0].front)))
+	return len(s.recent) > 0 && (len(s.runs) == 0 || s.recent[0].Less(dueEntry(s.runs[0].front)))
 }
 
 // top returns the earliest entry, dropping those that are gone.
@@ -171,7 +171,7 @@ func (s *Schedule) holds(id EntryID, due Millis) bool {
 	if _, gone := s.gone[id.seq()]; gone {
 		return false
 	}
-	return len(s.broken) > 0 || top != nil && !(dueEntry{Seq: id.seq(), Deadline: due}).before(dueEntry(*top))
+	return len(s.broken) > 0 || top != nil && !(dueEntry{Seq: id.seq(), Deadline: due}).Less(dueEntry(*top))
 }
 
 func (s *Schedule) addUsage(total map[segmentID]int64) { s.usage.addTo(total) }

@@ -29,7 +29,7 @@ type FS interface {
 	Lock(path string) (io.Closer, error)
 }
 
-// A File's writes last only once it has been synced.
+// A File keeps its writes for certain only once it has been synced.
 type File interface {
 	io.ReaderAt
 	io.WriterAt

@@ -30,7 +30,7 @@ const (
 	Update
 )
 
-// ErrIgnore, from a Fault, makes a call report success and do nothing.
+// ErrIgnore is how a Fault makes a call report success and do nothing.
 var ErrIgnore = errors.New("simdisk: ignore the call")
 
 // A Fault decides the fate of a call: nil lets it happen, and ErrStopped stops
