@@ -49,7 +49,8 @@ type publish struct {
 	hasTTL          bool
 	ttl             time.Duration
 	delay           time.Duration
-	// owed: it was confirmed long ago and nobody is left to hear a refusal.
+	// owed: no queue may refuse it, because all have agreed already or because
+	// it was confirmed long ago.
 	owed bool
 }
 

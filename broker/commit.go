@@ -18,30 +18,55 @@ func (b *Batch) Commit() (Receipt, []Verdict) {
 	if b.work == nil {
 		return Receipt{}, nil
 	}
-	defer b.Discard()
-	broker := b.vhost.broker
-	available := len(b.encoded) == 0 || broker.store.WaitForRoom()
-	now := broker.now()
-
-	b.lock()
-	for i := range b.settlements {
-		b.settlements[i].plan(&b.journal)
-	}
-	for _, r := range b.released {
-		b.journal.Release(r.delay.index, r.seq)
-	}
-	b.verdicts = b.verdicts[:0]
-	for i := range b.publishes {
-		b.verdicts = append(b.verdicts, b.plan(&b.publishes[i], now, available))
-	}
-	receipt := Receipt{broker.store.Apply(&b.journal)}
-	b.unlock(now)
+	available := b.waitForRoom()
+	now := b.lock()
+	b.plan(now, available)
+	receipt := Receipt{b.vhost.broker.store.Apply(&b.journal)}
+	b.finish(now)
 	return receipt, b.verdicts
 }
 
+// CommitAll commits a transaction: if any queue would refuse a message, nothing
+// happens and the leases stay open. Either way the batch is emptied. The receipt
+// covers the settlements too.
+func (b *Batch) CommitAll() (Receipt, error) {
+	if b.work == nil {
+		return Receipt{}, nil
+	}
+	available := b.waitForRoom()
+	now := b.lock()
+	defer b.finish(now)
+	if !available {
+		return Receipt{}, refuse(LimitReached, "the transaction is rolled back: the broker cannot store messages at present")
+	}
+	if q := b.firstToRefuse(); q != nil {
+		return Receipt{}, refuse(LimitReached, "the transaction is rolled back: %s is at its length limit", q)
+	}
+	for i := range b.publishes {
+		b.publishes[i].owed = true
+	}
+	b.plan(now, available)
+	return Receipt{b.vhost.broker.store.ApplySynced(&b.journal)}, nil
+}
+
+func (b *Batch) waitForRoom() bool { return len(b.encoded) == 0 || b.vhost.broker.store.WaitForRoom() }
+
+func (w *work) firstToRefuse() *queue {
+	for i := range w.publishes {
+		p := &w.publishes[i]
+		for _, t := range w.routes[p.routes.from:p.routes.to] {
+			if t.queue != nil && !t.queue.deleted && !t.queue.admit(p) {
+				return t.queue
+			}
+		}
+	}
+	return nil
+}
+
 // lock takes the lock of every index that the batch touches, in the order of
-// their ids.
-func (w *work) lock() {
+// their ids, and returns the time of the commit.
+func (b *Batch) lock() storage.Millis {
+	w := b.work
 	w.locked = append(w.locked, w.routes...)
 	for i := range w.settlements {
 		w.locked = append(w.locked, target{queue: w.settlements[i].consumer.queue})
@@ -57,10 +82,12 @@ func (w *work) lock() {
 			t.delay.index.Lock()
 		}
 	}
+	return b.vhost.broker.now()
 }
 
-func (w *work) unlock(now storage.Millis) {
-	for _, t := range w.locked {
+// finish releases the locks, lets the queues go on, and empties the batch.
+func (b *Batch) finish(now storage.Millis) {
+	for _, t := range b.locked {
 		if t.queue != nil {
 			t.queue.admission = admission{}
 			t.queue.advance(now)
@@ -70,6 +97,10 @@ func (w *work) unlock(now storage.Millis) {
 			t.delay.index.Unlock()
 		}
 	}
+	for i := range b.settlements {
+		b.settlements[i].consumer.spec.Shared.share()
+	}
+	b.Discard()
 }
 
 func sortedSet(targets []target) []target {
@@ -80,9 +111,23 @@ func sortedSet(targets []target) []target {
 	return slices.Compact(targets)
 }
 
-// plan asks each routed queue whether it takes the message, and adds one
+// plan turns the batch into journal operations.
+func (b *Batch) plan(now storage.Millis, available bool) {
+	for i := range b.settlements {
+		b.settlements[i].plan(&b.journal)
+	}
+	for _, r := range b.released {
+		b.journal.Release(r.delay.index, r.seq)
+	}
+	b.verdicts = b.verdicts[:0]
+	for i := range b.publishes {
+		b.verdicts = append(b.verdicts, b.planPublish(&b.publishes[i], now, available))
+	}
+}
+
+// planPublish asks each routed queue whether it takes the message, and adds one
 // journal record for all that do.
-func (w *work) plan(p *publish, now storage.Millis, available bool) Verdict {
+func (w *work) planPublish(p *publish, now storage.Millis, available bool) Verdict {
 	routes := w.routes[p.routes.from:p.routes.to]
 	if len(routes) > 0 && !available && !p.owed {
 		return Verdict{Kind: Unavailable}
@@ -118,6 +163,6 @@ func (s *settlement) plan(journal *storage.Batch) {
 		if id := *entry; !q.deleted {
 			q.settle(journal, id, s.Settlement)
 		}
-		s.consumer.leases.Remove(number)
+		s.consumer.endLease(number)
 	}
 }

@@ -26,6 +26,8 @@ type ConsumerSpec struct {
 	Presettled bool
 	// Prefetch bounds the unsettled deliveries; 0 leaves that to the broker.
 	Prefetch int
+	// Shared is a further bound, or nil. Presettled consumers are exempt from both.
+	Shared *SharedPrefetch
 	// Priority: the highest ones that can take a message are served in turn.
 	Priority  int
 	Exclusive bool
@@ -58,6 +60,9 @@ func (c *Client) Consume(spec ConsumerSpec) (*Consumer, error) {
 	if err != nil {
 		return nil, err
 	}
+	if spec.Presettled {
+		spec.Shared = nil
+	}
 	if spec.Prefetch <= 0 || spec.Presettled {
 		spec.Prefetch = maxUnsettled
 	}
@@ -71,12 +76,14 @@ func (c *Client) Consume(spec ConsumerSpec) (*Consumer, error) {
 		return nil, refuse(ExclusiveConsumer, "%s in exclusive use", q)
 	}
 	q.consumers.add(consumer)
+	spec.Shared.join(consumer)
 	return consumer, nil
 }
 
 // SetCredit sets how many more messages Take may return. What was set aside
 // beyond that goes back to the queue untouched.
 func (c *Consumer) SetCredit(n int) {
+	defer c.spec.Shared.share()
 	c.queue.index.Lock()
 	defer c.queue.unlock()
 	c.credit = n
@@ -116,6 +123,7 @@ func (c *Consumer) Cancel() {
 	q.index.Lock()
 	unused := c.cancel() && q.consumers.count == 0
 	q.unlock()
+	c.spec.Shared.share()
 	if unused && q.spec.AutoDelete {
 		q.deleteIf(func() bool { return q.consumers.count == 0 })
 	}
@@ -139,6 +147,7 @@ func (c *Consumer) cancel() (wasActive bool) {
 	c.cancelled, c.credit = true, 0
 	c.trimInbox(0)
 	c.queue.consumers.remove(c)
+	c.spec.Shared.leave(c)
 	return true
 }
 
@@ -150,7 +159,12 @@ func (c *Consumer) end(reason error) {
 
 // room is the number of messages that can still be set aside for it.
 func (c *Consumer) room() int {
-	return min(c.credit, inboxEntries, c.spec.Prefetch-c.leases.Len()) - len(c.inbox)
+	return min(min(c.credit, inboxEntries, c.spec.Prefetch-c.leases.Len())-len(c.inbox), c.spec.Shared.room())
+}
+
+func (c *Consumer) endLease(number uint64) {
+	c.leases.Remove(number)
+	c.spec.Shared.free(1)
 }
 
 func (c *Consumer) assign(id storage.EntryID) {
@@ -167,6 +181,7 @@ func (c *Consumer) trimInbox(keep int) {
 	for _, id := range c.inbox[keep:] {
 		c.queue.index.PutBack(id)
 	}
+	c.spec.Shared.free(len(c.inbox) - keep)
 	c.inbox = c.inbox[:keep]
 	c.pending.Store(keep > 0)
 }

@@ -48,7 +48,7 @@ func (s *consumerSet) remove(c *Consumer) {
 	s.exclusive = false
 }
 
-// next returns the consumer for the next message, or nil if none has room.
+// next returns the consumer that must be assigned the next message, or nil if none has room.
 func (s *consumerSet) next() *Consumer {
 	for i := range s.ranks {
 		r := &s.ranks[i]
@@ -58,7 +58,7 @@ func (s *consumerSet) next() *Consumer {
 			}
 			c := r.members[r.turn]
 			r.turn++
-			if c.room() > 0 {
+			if c.room() > 0 && c.spec.Shared.claim() {
 				return c
 			}
 		}

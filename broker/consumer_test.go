@@ -81,3 +81,18 @@ func TestDeletionEndsConsumersAndWatches(t *testing.T) {
 	f.settle(release, held...)
 	c.Close(release)
 }
+
+func TestSharedPrefetchServesItsQueuesInTurn(t *testing.T) {
+	f := start(t)
+	var shared broker.SharedPrefetch
+	shared.SetLimit(1)
+	var consumers []*broker.Consumer
+	for _, q := range []string{"a", "b"} {
+		f.queue(q, nil)
+		f.fill(q, q+"1", q+"2", q+"3")
+		consumers = append(consumers, f.consumer(broker.ConsumerSpec{Queue: q, Shared: &shared}, broker.Unlimited))
+	}
+	for _, want := range []string{"a1", "a2", "b1", "a3", "b2", "b3"} {
+		f.settle(accept, f.want(append(f.take(consumers[0]), f.take(consumers[1])...), want)...)
+	}
+}

@@ -154,3 +154,33 @@ func TestConcurrentFanOutKeepsEachPublishersOrder(t *testing.T) {
 		}
 	}
 }
+
+func TestRefusedTransactionChangesNothing(t *testing.T) {
+	f := start(t)
+	f.queue("in", nil)
+	f.queue("open", nil)
+	f.queue("small", table{"x-max-length": 1, "x-overflow": "reject-publish"})
+	f.fill("in", "order")
+	var lease broker.Lease
+	_, err := f.Get("in", false, func(d *broker.Delivery, _ int) { lease = d.Lease })
+	must(t, err)
+	tx := f.NewBatch()
+	try := func(bodies ...string) error {
+		tx.Settle(lease, accept)
+		for _, body := range bodies {
+			_, err := tx.Publish(f.scan(to("open", body).with("x-cc", []string{"small"})))
+			must(t, err)
+		}
+		_, err := tx.CommitAll()
+		return err
+	}
+	wantCode(t, try("fits", "does not"), broker.LimitReached)
+	if info, _ := f.Queue("in"); info.Unsettled != 1 {
+		t.Fatalf("%d messages are unsettled, want 1", info.Unsettled)
+	}
+	must(t, try("fits"))
+	f.cutPower()
+	f.expect("in")
+	f.expect("open", "fits")
+	f.expect("small", "fits")
+}

@@ -113,9 +113,10 @@ func attempts(e *storage.Taken) message.Attempts {
 // messages behind it go on.
 func (c *Consumer) setAside(l Lease, cause error) {
 	q := c.queue
+	defer c.spec.Shared.share()
 	q.index.Lock()
 	defer q.unlock()
-	c.leases.Remove(l.number)
+	c.endLease(l.number)
 	if !c.cancelled {
 		c.credit++
 		c.spec.Waker.Wake() // a drain may be waiting for this message
@@ -123,4 +124,31 @@ func (c *Consumer) setAside(l Lease, cause error) {
 	if !q.deleted { // else its segment may rightly be gone
 		q.vhost.broker.store.ReportDamage(cause)
 	}
+}
+
+// Get passes the next message of a queue to send, with the number of ready ones
+// behind it, and reports whether there was one.
+func (c *Client) Get(queue string, presettled bool, send func(d *Delivery, ready int)) (got bool, err error) {
+	q, err := c.usableQueue(queue)
+	if err != nil {
+		return false, err
+	}
+	q.touch()
+	f := fetchPool.Get()
+	defer f.release()
+	// The lease needs a holder, which the queue does not count as a consumer.
+	holder := &Consumer{queue: q, spec: ConsumerSpec{Presettled: presettled}, cancelled: true}
+	for !got { // a message may be unreadable
+		q.index.Lock()
+		if q.index.Peek() == nil {
+			q.unlock()
+			return false, nil
+		}
+		holder.inbox = append(holder.inbox, q.index.Take())
+		f.entries = holder.leaseInbox(f.entries[:0], 1)
+		ready := q.index.Ready()
+		q.unlock()
+		got = holder.deliver(f, holder.lastLease, func(d *Delivery) { send(d, ready) }) > 0
+	}
+	return true, nil
 }

@@ -35,9 +35,17 @@ var (
 	decoy = &Hash{algorithm: Bcrypt, encoded: "$2a$10$CarbonMQCarbonMQCarbonuCarbonMQCarbonMQCarbonMQCarbon"}
 )
 
+// wellKnown is the default password. A slow hash would not protect it, and would
+// be most of the time that a first start takes.
+const wellKnown = "guest"
+
 // New hashes a password.
 func New(secret string) *Hash {
-	encoded, err := bcrypt.GenerateFromPassword(condense(secret), bcrypt.DefaultCost)
+	cost := bcrypt.DefaultCost
+	if secret == wellKnown {
+		cost = bcrypt.MinCost
+	}
+	encoded, err := bcrypt.GenerateFromPassword(condense(secret), cost)
 	if err != nil {
 		panic("password: " + err.Error()) // the length and the cost are fixed
 	}
