@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/carbonmq/carbonmq/internal/wire091"
 )
 
 // Table holds the arguments of a queue, exchange or binding, or the headers of
@@ -15,10 +17,7 @@ import (
 type Table = map[string]any
 
 // Decimal is Value divided by ten to the power of Scale.
-type Decimal struct {
-	Scale uint8
-	Value int32
-}
+type Decimal = wire091.Decimal
 
 // Integer returns v if it is an integer, of any width, that fits an int64.
 func Integer(v any) (int64, bool) {
