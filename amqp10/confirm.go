@@ -110,7 +110,7 @@ func (c *connection) confirm() {
 	}
 	cf.committed = dropRuns(cf.committed, done)
 	if wasCrowded && !cf.crowded() {
-		c.schedule.resume()
+		c.socket.ResumeTasks()
 	}
 }
 

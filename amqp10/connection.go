@@ -1,11 +1,11 @@
 package amqp10
 
 import (
-	"context"
 	"errors"
 	"net"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 	"github.com/carbonmq/carbonmq/message"
@@ -21,7 +21,6 @@ type connection struct {
 	peerFrameBytes uint32
 	channelMax     uint16
 	sessions       map[uint16]*session
-	schedule       schedule
 	stopping       *wire10.Error // sent with close once all publishes are confirmed
 
 	client   *broker.Client // nil unless the connection is open
@@ -59,7 +58,7 @@ func (c *connection) Receive(data []byte) (consumed int) {
 // receiveNext handles one header or frame and returns its size, or 0 if it is
 // not complete.
 func (c *connection) receiveNext(data []byte) int {
-	limit := uint32(handshakeFrameBytes)
+	limit := uint32(listener.HandshakeFrameBytes)
 	switch c.phase {
 	case awaitingHeader, awaitingAMQPHeader:
 		return c.receiveHeader(data)
@@ -161,7 +160,7 @@ func (c *connection) Produce() {
 	}
 	c.confirm()
 	if c.stopping == nil {
-		c.runLinks()
+		c.socket.RunTasks()
 		c.commit()
 	} else if c.confirms.deliveries == 0 {
 		c.close(c.stopping)
@@ -176,11 +175,7 @@ func (c *connection) Stop(cause error) {
 	case errors.Is(cause, socket.ErrIdleTimeout):
 		c.close(wire10.Errorf(wire10.CondResourceLimitExceeded, "no frame within twice the idle-time-out of %v", c.options.IdleTimeout))
 	default:
-		reason := "the broker is shutting down"
-		if !errors.Is(cause, context.Canceled) {
-			reason = cause.Error()
-		}
-		if c.stopping = wire10.Errorf(wire10.CondConnectionForced, "Connection forced: %s", reason); c.phase != opened {
+		if c.stopping = wire10.Errorf(wire10.CondConnectionForced, "Connection forced: %s", listener.StopReason(cause)); c.phase != opened {
 			c.close(c.stopping)
 		}
 	}
@@ -211,9 +206,7 @@ func (c *connection) close(cause *wire10.Error) {
 
 // Release implements socket.Protocol.
 func (c *connection) Release() {
-	if c.refusalTimer != nil {
-		c.refusalTimer.Stop()
-	}
+	c.penalty.Stop()
 	client := c.client
 	if client == nil {
 		return

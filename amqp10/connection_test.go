@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
@@ -94,7 +95,7 @@ func TestRefusedOpenSaysWhy(t *testing.T) {
 		{&wire10.Open{MaxFrameSize: 512, Hostname: "vhost:" + strings.Repeat("é", 2000)}, wire10.CondNotFound, "vhost"},
 		{&wire10.Open{MaxFrameSize: 511}, wire10.CondInvalidField, "max-frame-size"},
 		{&wire10.Open{MaxFrameSize: 512, IdleTimeoutMillis: 999}, wire10.CondInvalidField, "idle-time-out"},
-		{&wire10.Open{ContainerID: strings.Repeat("x", handshakeFrameBytes)}, wire10.CondFramingError, "8192"},
+		{&wire10.Open{ContainerID: strings.Repeat("x", listener.HandshakeFrameBytes)}, wire10.CondFramingError, "8192"},
 		{&wire10.Begin{}, wire10.CondIllegalState, "before open"},
 	} {
 		t.Run(c.text, func(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
@@ -115,9 +116,9 @@ func TestDetachKeepsWhatTheWindowHeldBack(t *testing.T) {
 func TestHeldDeliveriesAreBoundedPerConnection(t *testing.T) {
 	const size = 14 << 20
 	r := newRig(t, "q")
-	r.fill("q", slices.Repeat([]string{strings.Repeat("x", size)}, maxUnfinishedBytes/size+2)...)
+	r.fill("q", slices.Repeat([]string{strings.Repeat("x", size)}, listener.MaxUnfinishedBytes/size+2)...)
 	p := r.open(wire10.Open{MaxFrameSize: 512, ChannelMax: 99})
-	for ; p.channel <= maxUnfinishedBytes/size; p.channel++ {
+	for ; p.channel <= listener.MaxUnfinishedBytes/size; p.channel++ {
 		p.begin(1).consume(0, "/queues/q", 1)
 		want[*wire10.Transfer](p)
 	}

@@ -1,7 +1,6 @@
 package amqp10
 
 import (
-	"bytes"
 	"maps"
 	"math"
 	"slices"
@@ -9,6 +8,7 @@ import (
 	"time"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
@@ -41,10 +41,9 @@ func (p phase) frameType() wire10.FrameType {
 }
 
 type handshake struct {
-	phase        phase
-	login        *broker.Login // nil if the client skipped the SASL layer
-	refuseAt     time.Time
-	refusalTimer *time.Timer
+	phase   phase
+	login   *broker.Login // nil if the client skipped the SASL layer
+	penalty listener.Penalty
 }
 
 func (c *connection) receiveHeader(data []byte) (consumed int) {
@@ -98,21 +97,15 @@ func (c *connection) receiveSASLInit(p *wire10.SASLInit) {
 	}
 }
 
-// authenticatePlain checks: identity to act as | NUL | user | NUL | password.
 func (c *connection) authenticatePlain(response []byte) (broker.Login, error) {
-	parts := bytes.SplitN(response, []byte{0}, 3)
-	if len(parts) != 3 || len(parts[0]) > 0 && !bytes.Equal(parts[0], parts[1]) {
-		return broker.Login{}, wire10.Errorf(wire10.CondUnauthorizedAccess, "the PLAIN response is malformed or names two users")
-	}
-	return c.options.Broker.Authenticate(string(parts[1]), string(parts[2]), c.remote)
+	return listener.AuthenticatePlain(c.options.Broker, string(response), c.remote)
 }
 
 func (c *connection) concludeSASL(login broker.Login, err error) {
 	if err != nil {
 		c.options.Log.Warn().Err(err).Msg("refusing an AMQP 1.0 login")
 		c.phase = refusingLogin
-		c.refuseAt = time.Now().Add(c.options.LoginFailureDelay)
-		c.refusalTimer = time.AfterFunc(c.options.LoginFailureDelay, c.socket.Wake)
+		c.penalty.Start(c.options.LoginFailureDelay, c.socket.Wake)
 		return
 	}
 	c.phase, c.login = awaitingAMQPHeader, &login
@@ -120,7 +113,7 @@ func (c *connection) concludeSASL(login broker.Login, err error) {
 }
 
 func (c *connection) continueHandshake() {
-	if c.phase == refusingLogin && !time.Now().Before(c.refuseAt) {
+	if c.penalty.Over() {
 		c.close(nil)
 	}
 }
@@ -135,7 +128,7 @@ func (c *connection) receiveOpen(p *wire10.Open) {
 		c.close(wire10.Errorf(wire10.CondInvalidField, "idle-time-out %v is below the minimum of %v", peerIdleTimeout, minPeerIdleTimeout))
 		return
 	}
-	c.peerFrameBytes, c.channelMax = p.MaxFrameSize, min(p.ChannelMax, maxSessions-1)
+	c.peerFrameBytes, c.channelMax = p.MaxFrameSize, min(p.ChannelMax, listener.MaxChannels-1)
 	client, err := c.connect(p.Hostname)
 	if err != nil {
 		c.close(translate(err))

@@ -1,16 +1,17 @@
 package amqp10
 
 import (
-	"sync/atomic"
-
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/address"
+	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
 // A link stays in its session until the client detaches it, even if we did
 // first: frames for it may be on their way.
 type link struct {
+	*socket.Task // runs the role
+
 	session *session
 	handle  uint32
 	role    role // nil once the link is released, or if it was refused
@@ -18,8 +19,6 @@ type link struct {
 	cause       *wire10.Error // why we detach
 	unconfirmed int           // publishes whose outcomes precede our detach
 	silent      bool          // nothing more may be sent for it
-
-	scheduled atomic.Bool
 }
 
 // A role is our end of a link: a receiver or a sender.
@@ -41,6 +40,7 @@ func (s *session) receiveAttach(p *wire10.Attach) {
 		return
 	}
 	l := &link{session: s, handle: p.Handle}
+	l.Task = s.conn.socket.NewTask(l.runRole)
 	s.links[p.Handle] = l
 	reply := &wire10.Attach{
 		Name: p.Name, Handle: p.Handle, Role: !p.Role,
@@ -67,6 +67,12 @@ func (s *session) receiveAttach(p *wire10.Attach) {
 		l.detach(translate(err))
 	default:
 		s.conn.send(s.channel, reply)
+		l.role.run()
+	}
+}
+
+func (l *link) runRole() {
+	if l.role != nil {
 		l.role.run()
 	}
 }
@@ -115,7 +121,7 @@ func (l *link) sendDetach(closed bool) {
 func (l *link) release(s broker.Settlement) {
 	if r := l.role; r != nil {
 		l.role = nil
-		l.session.conn.schedule.forget(l)
+		l.End()
 		r.release(s)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/management"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
@@ -99,9 +100,9 @@ func (p *linkPair) dropIfEmpty() {
 
 func (h requestHalf) receive(a *arrival) {
 	c := h.session.conn
-	if c.waitingBytes >= maxUnfinishedBytes {
+	if c.waitingBytes >= listener.MaxUnfinishedBytes {
 		h.requests.detach(wire10.Errorf(wire10.CondResourceLimitExceeded,
-			"the management responses that wait for credit exceed the limit of %d bytes", maxUnfinishedBytes))
+			"the management responses that wait for credit exceed the limit of %d bytes", listener.MaxUnfinishedBytes))
 		return
 	}
 	c.commit() // the request sees what the client published and settled before it

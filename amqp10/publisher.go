@@ -112,8 +112,8 @@ func (p *publisher) refuse(a *arrival, err error) {
 }
 
 func (p *publisher) credit() uint32 {
-	if c := p.session.conn; c.confirms.crowded() {
-		c.schedule.suspend(p.link)
+	if p.session.conn.confirms.crowded() {
+		p.Suspend()
 		return 0
 	}
 	return publisherCredit

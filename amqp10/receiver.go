@@ -5,6 +5,7 @@ import (
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/address"
+	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
@@ -154,7 +155,7 @@ func (r *receiver) checkTransfer(p *wire10.Transfer) *wire10.Error {
 func (r *receiver) gather(payload []byte, more bool) bool {
 	c, a := r.session.conn, &r.current
 	largest := c.options.Broker.MaxMessageBytes()
-	switch limit := max(maxUnfinishedBytes, largest); {
+	switch limit := max(listener.MaxUnfinishedBytes, largest); {
 	case len(a.message)+len(payload) > largest:
 		r.session.end(wire10.Errorf(wire10.CondMessageSizeExceeded, "the message exceeds the max-message-size of %d bytes", largest))
 		return false
@@ -167,11 +168,7 @@ func (r *receiver) gather(payload []byte, more bool) bool {
 	case !r.unfinished:
 		r.unfinished, a.tag = true, bytes.Clone(a.tag)
 	}
-	if size := len(a.message) + len(payload); size > cap(a.message) {
-		// Append grows large slices so gently that it would copy each byte five times.
-		a.message = append(make([]byte, 0, min(2*size, largest)), a.message...)
-	}
-	a.message = append(a.message, payload...)
+	a.message = listener.Gather(a.message, payload, largest)
 	c.arrivingBytes += len(payload)
 	return true
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/address"
+	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
@@ -93,7 +94,6 @@ func (s *sender) run() {
 		s.detach(translate(err))
 		return
 	}
-	c := s.session.conn
 	s.sendHeld()
 	if s.mayTake() {
 		s.source.take(int(min(s.credit, s.session.peerWindow, math.MaxInt32)))
@@ -105,19 +105,19 @@ func (s *sender) run() {
 	}
 	switch {
 	case len(s.held) > 0:
-		c.schedule.suspend(s.link)
+		s.Suspend()
 		return // a flow must not overtake the transfers that it counts
 	case s.credit == 0 || !s.source.pending():
 	case s.mayTake():
 		s.Wake()
 	default:
-		c.schedule.suspend(s.link)
+		s.Suspend()
 	}
 	s.answerFlow()
 }
 
 func (s *sender) mayTake() bool {
-	return s.session.peerWindow > 0 && s.session.conn.leavingBytes < maxUnfinishedBytes
+	return s.session.peerWindow > 0 && s.session.conn.leavingBytes < listener.MaxUnfinishedBytes
 }
 
 func (s *sender) answerFlow() {
@@ -170,8 +170,8 @@ func (s *sender) sendHeld() {
 
 func (s *sender) unhold(bytes int) {
 	c := s.session.conn
-	if c.leavingBytes >= maxUnfinishedBytes && c.leavingBytes-bytes < maxUnfinishedBytes {
-		c.schedule.resume()
+	if c.leavingBytes >= listener.MaxUnfinishedBytes && c.leavingBytes-bytes < listener.MaxUnfinishedBytes {
+		c.socket.ResumeTasks()
 	}
 	c.leavingBytes -= bytes
 }

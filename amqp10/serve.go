@@ -15,18 +15,9 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire10"
-)
-
-const (
-	handshakeFrameBytes = 8 << 10
-	maxSessions         = 2047 // of a connection
-	maxLinks            = 4095 // of a session
-
-	// maxUnfinishedBytes bounds, in each direction, the messages of a connection
-	// that are only partly transferred. One largest message always fits.
-	maxUnfinishedBytes = 64 << 20
 )
 
 // Options configure Serve. Zero stands for a field's default.
@@ -58,10 +49,10 @@ type Options struct {
 // The end of ctx stops the connection gracefully: publishes that the broker has
 // taken get their outcomes, and the client is told the context's cause.
 func Serve(ctx context.Context, conn net.Conn, header [8]byte, o Options) {
-	o.MaxFrameBytes = max(cmp.Or(o.MaxFrameBytes, 128<<10), wire10.MinMaxFrameBytes)
-	o.HandshakeTimeout = cmp.Or(o.HandshakeTimeout, 10*time.Second)
+	o.MaxFrameBytes = max(cmp.Or(o.MaxFrameBytes, listener.DefaultFrameBytes), wire10.MinMaxFrameBytes)
+	o.HandshakeTimeout = cmp.Or(o.HandshakeTimeout, listener.DefaultHandshakeTimeout)
 	o.IdleTimeout = cmp.Or(o.IdleTimeout, 30*time.Second)
-	o.LoginFailureDelay = cmp.Or(o.LoginFailureDelay, 3*time.Second)
+	o.LoginFailureDelay = cmp.Or(o.LoginFailureDelay, listener.DefaultLoginFailureDelay)
 	o.Log = o.Log.With().Stringer("remote", conn.RemoteAddr()).Logger()
 
 	c := &connection{

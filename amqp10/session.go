@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/window"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
@@ -55,7 +56,7 @@ func (c *connection) receiveBegin(channel uint16, p *wire10.Begin) {
 		s := &session{
 			conn:           c,
 			channel:        channel,
-			handleMax:      min(p.HandleMax, maxLinks-1),
+			handleMax:      min(p.HandleMax, listener.MaxLinks-1),
 			links:          map[uint32]*link{},
 			nextIncomingID: p.NextOutgoingID,
 			incomingWindow: incomingWindow,
@@ -116,7 +117,7 @@ func (s *session) receiveFlow(p *wire10.Flow) {
 	wasShut := s.peerWindow == 0
 	s.peerWindow = s.conn.remaining(p.IncomingWindow, p.NextIncomingID, s.nextOutgoingID)
 	if wasShut && s.peerWindow > 0 {
-		s.conn.schedule.resume()
+		s.conn.socket.ResumeTasks()
 	}
 	if !p.Handle.Set {
 		if p.Echo {

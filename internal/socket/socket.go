@@ -67,6 +67,7 @@ type Conn struct {
 	protocol Protocol
 	out      *Outbox // nil while there is nothing to write
 	closing  bool
+	schedule schedule
 	cut      *time.Timer // closes net if the ending takes too long
 
 	writing   sync.Mutex // keeps a heartbeat out of the middle of a batch

@@ -1,0 +1,41 @@
+package listener
+
+import (
+	"net"
+	"strings"
+	"time"
+
+	"github.com/carbonmq/carbonmq/broker"
+)
+
+// AuthenticatePlain checks the response of the SASL mechanism PLAIN:
+// identity to act as | NUL | user | NUL | password.
+func AuthenticatePlain(b *broker.Broker, response string, remote net.Addr) (broker.Login, error) {
+	parts := strings.SplitN(response, "\x00", 3)
+	if len(parts) != 3 || parts[0] != "" && parts[0] != parts[1] {
+		return broker.Login{}, &broker.Error{Code: broker.LoginRefused, Text: "the PLAIN response is malformed or names two users"}
+	}
+	return b.Authenticate(parts[1], parts[2], remote)
+}
+
+// A Penalty holds back the answer to wrong credentials, to slow down guessing.
+type Penalty struct {
+	until time.Time
+	timer *time.Timer
+}
+
+// Start calls wake once the delay is Over.
+func (p *Penalty) Start(delay time.Duration, wake func()) {
+	p.until = time.Now().Add(delay)
+	p.timer = time.AfterFunc(delay, wake)
+}
+
+// Over reports whether the penalty has been started and its time has passed.
+func (p *Penalty) Over() bool { return p.timer != nil && !time.Now().Before(p.until) }
+
+// Stop releases the timer, if there is one.
+func (p *Penalty) Stop() {
+	if p.timer != nil {
+		p.timer.Stop()
+	}
+}
