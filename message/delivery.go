@@ -7,10 +7,14 @@ import (
 )
 
 // AppendAMQP10 encodes m for an AMQP 1.0 consumer. The delivery is what it
-// appends to dst, followed by body. Body is part of m, so that the caller can
-// copy it straight into its frames.
+// appends to dst, followed by body. Body is empty or part of m, so that the
+// caller can copy it straight into its frames.
 func (m *Message) AppendAMQP10(dst []byte, attempts Attempts) (head, body []byte) {
-	return m.appendAnnotations(m.appendHeader(dst, attempts)), m.Body
+	dst = m.appendHeader(dst, attempts)
+	if m.Format == AMQP091 {
+		return m.appendConverted10(dst)
+	}
+	return m.appendAnnotations(dst), m.Body
 }
 
 func (m *Message) appendHeader(dst []byte, attempts Attempts) []byte {
@@ -33,8 +37,8 @@ func (m *Message) appendHeader(dst []byte, attempts Attempts) []byte {
 
 func (m *Message) appendAnnotations(dst []byte) []byte {
 	dst, start := wire10.BeginMap(wire10.AppendDescriptor(dst, wire10.DescMessageAnnotations))
-	dst = wire10.AppendString(wire10.AppendSymbol(dst, annotationExchange), m.Exchange)
-	dst = wire10.AppendString(wire10.AppendSymbol(dst, annotationRoutingKey), m.Key)
+	dst = appendName10(wire10.AppendSymbol(dst, annotationExchange), m.Exchange)
+	dst = appendName10(wire10.AppendSymbol(dst, annotationRoutingKey), m.Key)
 	pairs := 2
 	if len(m.Head) > 0 {
 		// Scan has cut the two keys above, so none appears twice.

@@ -3,15 +3,17 @@ package message
 import (
 	"strings"
 
+	"github.com/carbonmq/carbonmq/internal/wire091"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
 // annotationPrefix starts the names of the annotations that count as headers.
 const annotationPrefix = "x-"
 
-// Header returns the application property of that name or, if there is none and
-// the name starts with "x-", the message annotation. The value is one that a
-// Table can hold; a header with any other value counts as absent.
+// Header returns the AMQP 0-9-1 header of that name. Of an AMQP 1.0 message it
+// returns the application property or, if there is none and the name starts
+// with "x-", the message annotation. The value is one that a Table can hold; a
+// header with any other value counts as absent.
 func (m *Message) Header(name string) (any, bool) {
 	if v, ok := m.wireHeader(name); ok {
 		return wire10.Plain(v)
@@ -21,6 +23,9 @@ func (m *Message) Header(name string) (any, bool) {
 
 // Headers returns all that Header can find.
 func (m *Message) Headers() Table {
+	if m.Format == AMQP091 {
+		return wire091.Field{Type: wire091.FieldTable, Data: m.basicProperties().Headers}.Value().(Table)
+	}
 	headers := Table{}
 	properties, annotations := m.applicationProperties(), m.annotations()
 	collectHeaders(headers, &properties, "")
@@ -46,8 +51,16 @@ func collectHeaders(headers Table, d *wire10.Decoder, prefix string) {
 	}
 }
 
-// wireHeader is Header with the value in its AMQP 1.0 type.
+// wireHeader is Header with the value in its protocol's own type.
 func (m *Message) wireHeader(name string) (any, bool) {
+	if m.Format == AMQP091 {
+		for key, f := range wire091.Entries(m.basicProperties().Headers) {
+			if string(key) == name {
+				return f.Value(), true
+			}
+		}
+		return nil, false
+	}
 	d := m.applicationProperties()
 	if seekKey(&d, name) {
 		return d.Value(), true

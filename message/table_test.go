@@ -52,7 +52,7 @@ func TestTablesSurviveStorage(t *testing.T) {
 func TestTheStoredFormOfATableIsFixed(t *testing.T) {
 	got, err := AppendTable(nil, Table{"": []any{
 		nil, false, true, int8(-1), int16(1), int32(2), 3, uint8(4), uint16(5), uint32(6), uint64(128), float32(0), 0.0,
-		Decimal{2, -3}, "s", []byte{9}, time.Unix(1, 2), Table{"b": nil, "a": nil},
+		Decimal{Scale: 2, Value: -3}, "s", []byte{9}, time.Unix(1, 2), Table{"b": nil, "a": nil},
 	}})
 	want := []byte{
 		1, 0, 17, 18, 0, 1, 2, 3, 1, 4, 2, 5, 4, 6, 6, 7, 4, 8, 5, 9, 6, 10, 0x80, 1, 11, 0, 12, 0,
@@ -81,7 +81,7 @@ func TestEqualValues(t *testing.T) {
 	rows := [][]any{
 		{nil}, {false}, {true}, {"1", []byte("1")}, {"", []byte(nil)},
 		{int8(1), int16(1), int32(1), int64(1), 1, uint8(1), uint16(1), uint32(1), uint64(1)},
-		{int64(-1)}, {uint64(math.MaxUint64)}, {int8(0)}, {float32(1), 1.0}, {math.NaN()}, {Decimal{0, 1}},
+		{int64(-1)}, {uint64(math.MaxUint64)}, {int8(0)}, {float32(1), 1.0}, {math.NaN()}, {Decimal{Value: 1}},
 		{time.Unix(1, 0), time.Unix(1, 0).UTC()},
 		{[]any{int8(1), "a"}, []any{int64(1), []byte("a")}}, {[]any{}},
 		{Table{"k": uint8(1)}, Table{"k": int32(1)}}, {Table{"k": nil}}, {Table{"other": nil}}, {Table{}, Table(nil)},
