@@ -7,6 +7,7 @@ import (
 	"net"
 	"time"
 
+	"github.com/carbonmq/carbonmq/amqp091"
 	"github.com/carbonmq/carbonmq/amqp10"
 )
 
@@ -60,11 +61,23 @@ func (s *Server) serveAMQP(conn net.Conn) {
 		s.config.Log.Debug().Err(err).Stringer("remote", conn.RemoteAddr()).Msg("connection sent no protocol header")
 		return
 	}
+	timeLeft := max(time.Until(deadline), time.Millisecond) // one limit covers both steps
+	if amqp091.Speaks(header) {
+		amqp091.Serve(s.stopping, conn, amqp091.Options{
+			Broker:           s.broker,
+			Log:              s.config.Log,
+			MaxFrameBytes:    uint32(s.config.MaxFrameBytes),
+			HandshakeTimeout: timeLeft,
+			Heartbeat:        2 * s.config.IdleTimeout, // clients beat at half of it
+		})
+		return
+	}
+	// It answers any other header with one that it supports.
 	amqp10.Serve(s.stopping, conn, header, amqp10.Options{
 		Broker:           s.broker,
 		Log:              s.config.Log,
 		MaxFrameBytes:    uint32(s.config.MaxFrameBytes),
-		HandshakeTimeout: max(time.Until(deadline), time.Millisecond), // one limit covers both steps
+		HandshakeTimeout: timeLeft,
 		IdleTimeout:      s.config.IdleTimeout,
 	})
 }

@@ -1,0 +1,145 @@
+package amqp091
+
+import (
+	"math"
+	"time"
+
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener"
+	"github.com/carbonmq/carbonmq/internal/socket"
+	"github.com/carbonmq/carbonmq/internal/wire091"
+)
+
+type phase uint8
+
+const (
+	starting phase = iota
+	awaitingStartOk
+	refusingLogin // the answer is being held back
+	awaitingTuneOk
+	awaitingOpen
+	opened
+)
+
+// Capabilities that both sides announce.
+const (
+	capabilityCancelNotify = "consumer_cancel_notify"
+	capabilityFailureClose = "authentication_failure_close"
+)
+
+type handshake struct {
+	phase        phase
+	login        broker.Login
+	tuned        wire091.ConnectionTuneOk
+	cancelNotify bool // the client understands a basic.cancel from us
+
+	penalty listener.Penalty
+	refusal wire091.Method // nil for a client that expects only a hang-up
+}
+
+func (c *connection) sendStart() {
+	properties := map[string]any{"capabilities": map[string]any{
+		"publisher_confirms":         true,
+		"exchange_exchange_bindings": true,
+		"basic.nack":                 true,
+		"consumer_priorities":        true,
+		"per_consumer_qos":           true,
+		capabilityCancelNotify:       true,
+		capabilityFailureClose:       true,
+	}}
+	for name, value := range c.options.Broker.Identity().Properties() {
+		properties[name] = value
+	}
+	c.phase = awaitingStartOk
+	c.send(0, &wire091.ConnectionStart{
+		VersionMinor: 9, ServerProperties: properties, Mechanisms: "PLAIN AMQPLAIN ANONYMOUS", Locales: "en_US",
+	})
+}
+
+func (c *connection) receiveHandshake(id wire091.MethodID, m wire091.Method) error {
+	if m, ok := m.(*wire091.ConnectionStartOk); ok && c.phase == awaitingStartOk {
+		c.receiveStartOk(id, m)
+		return nil
+	}
+	if m, ok := m.(*wire091.ConnectionTuneOk); ok && c.phase == awaitingTuneOk {
+		return c.receiveTuneOk(m)
+	}
+	if m, ok := m.(*wire091.ConnectionOpen); ok && c.phase == awaitingOpen {
+		return c.receiveOpen(m)
+	}
+	return raise(wire091.CommandInvalid, "unexpected %v during the handshake", id)
+}
+
+func (c *connection) receiveStartOk(id wire091.MethodID, m *wire091.ConnectionStartOk) {
+	capabilities, _ := m.ClientProperties["capabilities"].(map[string]any)
+	c.cancelNotify = capabilities[capabilityCancelNotify] == true
+	if name, ok := m.ClientProperties["connection_name"].(string); ok {
+		c.options.Log = c.options.Log.With().Str("connection_name", name[:min(len(name), math.MaxUint8)]).Logger()
+	}
+	var err error
+	if c.login, err = c.authenticate(m.Mechanism, m.Response); err != nil {
+		c.options.Log.Warn().Err(err).Msg("refusing an AMQP 0-9-1 login")
+		if capabilities[capabilityFailureClose] == true {
+			c.refusal = &wire091.ConnectionClose{Reply: replyTo(id, raise(wire091.AccessRefused,
+				"login with mechanism %.40s was refused; the broker's log says why", m.Mechanism))}
+		}
+		c.phase = refusingLogin
+		c.penalty.Start(c.options.LoginFailureDelay, c.socket.Wake)
+		return
+	}
+	c.phase = awaitingTuneOk
+	c.send(0, &wire091.ConnectionTune{
+		ChannelMax:       listener.MaxChannels,
+		FrameMax:         c.options.MaxFrameBytes,
+		HeartbeatSeconds: uint16(min(max(c.options.Heartbeat/time.Second, 1), math.MaxUint16)),
+	})
+}
+
+func (c *connection) authenticate(mechanism, response string) (broker.Login, error) {
+	b := c.options.Broker
+	switch mechanism {
+	case "PLAIN":
+		return listener.AuthenticatePlain(b, response, c.remote)
+	case "ANONYMOUS":
+		return b.AuthenticateAnonymous(c.remote)
+	case "AMQPLAIN":
+		entries, err := wire091.ReadEntries([]byte(response))
+		user, hasUser := entries["LOGIN"].(string)
+		password, hasPassword := entries["PASSWORD"].(string)
+		if err != nil || !hasUser || !hasPassword { // err could quote the password
+			return broker.Login{}, raise(wire091.AccessRefused, "the AMQPLAIN response does not hold the strings LOGIN and PASSWORD")
+		}
+		return b.Authenticate(user, password, c.remote)
+	}
+	return broker.Login{}, raise(wire091.AccessRefused, "mechanism %.40q was not offered", mechanism)
+}
+
+func (c *connection) receiveTuneOk(m *wire091.ConnectionTuneOk) error {
+	switch {
+	case m.ChannelMax == 0 || m.ChannelMax > listener.MaxChannels:
+		return raise(wire091.NotAllowed, "channel-max is %d: choose from 1 to %d", m.ChannelMax, listener.MaxChannels)
+	case m.FrameMax < wire091.MinFrameMax || m.FrameMax > c.options.MaxFrameBytes:
+		return raise(wire091.NotAllowed, "frame-max is %d: choose from %d to %d", m.FrameMax, wire091.MinFrameMax, c.options.MaxFrameBytes)
+	}
+	c.phase, c.tuned = awaitingOpen, *m
+	return nil
+}
+
+func (c *connection) receiveOpen(m *wire091.ConnectionOpen) error {
+	client, err := c.options.Broker.Connect(c.login, broker.Connection{VirtualHost: m.VirtualHost, Waker: c.socket})
+	if broker.CodeOf(err) != 0 {
+		return raise(wire091.NotAllowed, "%v", err)
+	} else if err != nil {
+		return err
+	}
+	c.phase, c.client, c.batch, c.channels = opened, client, client.NewBatch(), map[uint16]*channel{}
+	c.send(0, &wire091.ConnectionOpenOk{})
+	heartbeat := time.Duration(c.tuned.HeartbeatSeconds) * time.Second
+	c.socket.Established(socket.Liveness{
+		IdleTimeout:       2 * heartbeat,
+		Heartbeat:         []byte(wire091.HeartbeatFrame),
+		HeartbeatInterval: heartbeat / 2,
+	})
+	c.options.Log.Debug().Str("user", client.User()).Str("vhost", client.VirtualHost()).Msg("AMQP 0-9-1 connection opened")
+	return nil
+}

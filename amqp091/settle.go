@@ -1,0 +1,91 @@
+package amqp091
+
+import (
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/wire091"
+)
+
+// unacked is a delivery whose outcome the client owes us.
+type unacked struct {
+	lease         broker.Lease
+	fromGet       bool
+	inTransaction bool // settled, unless the transaction is rolled back
+}
+
+// nextTag numbers a delivery and, unless it needs no ack, remembers it.
+func (ch *channel) nextTag(noAck bool, u unacked) uint64 {
+	ch.lastTag++
+	if !noAck {
+		ch.unacked.Append(ch.lastTag, u)
+		if u.fromGet {
+			ch.conn.unackedGets++
+		}
+	}
+	return ch.lastTag
+}
+
+func (ch *channel) forget(tag uint64) {
+	if u, _ := ch.unacked.Remove(tag); u.fromGet {
+		ch.conn.unackedGets--
+	}
+}
+
+// refused is the settlement of a nack or a reject. Only a reject counts a
+// requeued delivery as failed.
+func refused(requeue, failed bool) broker.Settlement {
+	if requeue {
+		return broker.Settlement{Outcome: broker.Requeue, Failed: failed}
+	}
+	return broker.Settlement{Outcome: broker.Reject, Failed: true}
+}
+
+// settle handles an ack, a nack or a reject.
+func (ch *channel) settle(tag uint64, multiple bool, s broker.Settlement) error {
+	if multiple && tag == 0 {
+		tag = ch.lastTag
+	} else if u := ch.unacked.Get(tag); u == nil || u.inTransaction {
+		return raise(wire091.PreconditionFailed, "unknown delivery tag %d", tag)
+	}
+	first, tx := tag, ch.tx
+	if multiple {
+		first = 0
+	}
+	if tx == nil {
+		ch.settleRange(first, tag, s)
+		return nil
+	}
+	if multiple {
+		first, tx.settledThrough = tx.settledThrough+1, tag
+	}
+	for tag, u := range ch.unacked.Range(first, tag) {
+		if !u.inTransaction {
+			u.inTransaction, tx.settled = true, append(tx.settled, tag)
+			tx.batch.Settle(u.lease, s)
+		}
+	}
+	return ch.holdTransaction()
+}
+
+// settleRange settles outside any transaction, and passes over what one has settled.
+func (ch *channel) settleRange(first, last uint64, s broker.Settlement) {
+	for tag, u := range ch.unacked.Range(first, last) {
+		if !u.inTransaction {
+			ch.conn.batch.Settle(u.lease, s)
+			ch.forget(tag)
+		}
+	}
+}
+
+// requeueAll needs the connection's batch to be empty, and leaves it so.
+func (ch *channel) requeueAll(failed bool) {
+	ch.settleRange(0, ch.lastTag, broker.Settlement{Outcome: broker.Requeue, Failed: failed})
+	ch.conn.batch.Commit()
+}
+
+func (ch *channel) recoverUnacked(requeue bool) error {
+	if !requeue {
+		return raise(wire091.NotImplemented, "requeue=false")
+	}
+	ch.requeueAll(false)
+	return nil
+}
