@@ -2,56 +2,23 @@ package amqp10
 
 import (
 	"errors"
-	"sync"
-	"sync/atomic"
 	"testing"
 
 	"github.com/carbonmq/carbonmq/broker"
-	"github.com/carbonmq/carbonmq/internal/disk"
+	"github.com/carbonmq/carbonmq/internal/listener/listenertest"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 	"github.com/carbonmq/carbonmq/storage"
 )
 
-// stallingDisk is the machine's, but its syncs can be held up.
-type stallingDisk struct {
-	disk.OS
-	gate atomic.Pointer[chan struct{}]
-}
-
-type stallingFile struct {
-	disk.File
-	disk *stallingDisk
-}
-
-func (d *stallingDisk) Create(path string) (disk.File, error) {
-	f, err := d.OS.Create(path)
-	return stallingFile{f, d}, err
-}
-
-func (d *stallingDisk) Open(path string) (disk.File, error) {
-	f, err := d.OS.Open(path)
-	return stallingFile{f, d}, err
-}
-
-func (f stallingFile) Sync() error {
-	if gate := f.disk.gate.Load(); gate != nil {
-		<-*gate
-	}
-	return f.File.Sync()
-}
-
 // stalledPublisher returns a peer that publishes to the queue q on handle 0,
 // while no sync finishes until resume is called.
 func stalledPublisher(t *testing.T, open wire10.Open) (r *rig, p *peer, resume func()) {
-	d, gate := new(stallingDisk), make(chan struct{})
+	d := new(listenertest.StallingDisk)
 	r = newRigWith(t, broker.Options{Storage: storage.Options{FS: d}}, Options{}, "q")
 	r.fill("q", "before the stall")
 	p = r.open(open).begin(1)
 	p.publishTo(0, "/queues/q")
-	d.gate.Store(&gate)
-	resume = sync.OnceFunc(func() { close(gate) })
-	t.Cleanup(resume)
-	return r, p, resume
+	return r, p, d.Stall(t)
 }
 
 func TestAcceptedWaitsForTheSyncWhileHeartbeatsGoOn(t *testing.T) {

@@ -4,24 +4,17 @@ import (
 	"io"
 	"net"
 	"slices"
-	"sync/atomic"
 	"testing"
 
-	"github.com/rs/zerolog"
-
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener/listenertest"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
 // FuzzSession sends arbitrary frames on a session with links of every kind. The
 // socket recovers from a panic and logs it as an error, which fails the test.
 func FuzzSession(f *testing.F) {
-	var faults atomic.Int64
-	log := zerolog.New(io.Discard).Hook(zerolog.HookFunc(func(_ *zerolog.Event, level zerolog.Level, _ string) {
-		if level >= zerolog.ErrorLevel {
-			faults.Add(1)
-		}
-	}))
+	log, faults := listenertest.CountFaults()
 	shared := newRigWith(f, broker.Options{}, Options{Log: log}, "q")
 
 	seed := &peer{window: 2}

@@ -9,13 +9,13 @@ import (
 	"math"
 	"net"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"go.uber.org/goleak"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener/listenertest"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
@@ -29,50 +29,18 @@ type rig struct {
 	stop  context.CancelCauseFunc
 }
 
-type ignoreWakes struct{}
-
-func (ignoreWakes) Wake() {}
-
 func newRig(t testing.TB, queues ...string) *rig {
 	return newRigWith(t, broker.Options{}, Options{}, queues...)
 }
 
 func newRigWith(t testing.TB, core broker.Options, o Options, queues ...string) *rig {
 	t.Helper()
-	core.Storage.Dir = t.TempDir()
-	b, err := broker.Open(core)
-	check(t, err)
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	login, err := b.AuthenticateAnonymous(listener.Addr())
-	check(t, err)
-	admin, err := b.Connect(login, broker.Connection{VirtualHost: "/", Waker: ignoreWakes{}})
-	check(t, err)
-
-	ctx, stop := context.WithCancelCause(context.Background())
-	o.Broker = b
-	var served sync.WaitGroup
-	served.Go(func() {
-		for {
-			conn, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			served.Go(func() {
-				var header [8]byte
-				_, _ = io.ReadFull(conn, header[:]) // Serve refuses what is left of it
-				Serve(ctx, conn, header, o)
-			})
-		}
+	r := &rig{t: t}
+	r.addr, r.admin, r.stop = listenertest.Start(t, core, func(ctx context.Context, b *broker.Broker, conn net.Conn, header [8]byte) {
+		o := o
+		o.Broker = b
+		Serve(ctx, conn, header, o)
 	})
-	t.Cleanup(func() {
-		_ = listener.Close()
-		stop(nil)
-		served.Wait()
-		admin.Close()
-		check(t, b.Close())
-	})
-	r := &rig{t, listener.Addr().String(), admin, stop}
 	for _, name := range queues {
 		r.declare(broker.QueueSpec{Name: name, Durable: true})
 	}
