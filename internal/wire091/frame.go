@@ -39,7 +39,7 @@ const (
 // opposed to a table or property in it.
 var ErrFraming = errors.New("bad frame")
 
-// A Frame's payload points into the bytes that it was read from.
+// A Frame has a payload that points into the bytes that it was read from.
 type Frame struct {
 	Type    FrameType
 	Channel uint16
