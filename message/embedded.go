@@ -54,13 +54,10 @@ func findLegacySections(p *wire091.Properties) (s legacySections) {
 // checkSection returns encoded if it is one well-formed section of that kind.
 func checkSection(encoded []byte, section uint64, scan func(*wire10.Decoder)) []byte {
 	d := wire10.NewDecoder(encoded)
-	if !enterSection(&d, section) || d.Null() {
+	if !enterSection(&d, section) || d.Null() || !wellFormed(d) {
 		return nil
 	}
-	text := d
-	checkText(&text)
-	scan(&d)
-	if d.Err() != nil || text.Err() != nil || d.More() {
+	if scan(&d); d.Err() != nil || d.More() {
 		return nil
 	}
 	return encoded
@@ -75,8 +72,18 @@ func checkAnnotations(d *wire10.Decoder) {
 	d.Leave(outer)
 }
 
-// checkText is Decoder.Skip that also fails on a string that is not UTF-8 and
-// on a symbol that is not ASCII.
+// wellFormed reports whether the next value can be decoded, and has only UTF-8
+// in its strings and ASCII in its symbols.
+func wellFormed(d wire10.Decoder) bool {
+	// Skip goes first because it bounds the nesting of descriptors.
+	structure := d
+	if structure.Skip(); structure.Err() != nil {
+		return false
+	}
+	checkText(&d)
+	return d.Err() == nil
+}
+
 func checkText(d *wire10.Decoder) {
 	var outer wire10.Scope
 	readable := true
@@ -87,13 +94,8 @@ func checkText(d *wire10.Decoder) {
 		}
 		return
 	case wire10.TypeDescribed:
-		// Only Skip counts descriptors towards the limit on nesting.
-		inner := *d
-		if d.Skip(); d.Err() == nil {
-			inner.Descriptor()
-			checkText(&inner)
-			*d = inner
-		}
+		d.Descriptor()
+		checkText(d)
 		return
 	case wire10.TypeList, wire10.TypeArray:
 		outer, readable = enterSequence(d)
@@ -128,11 +130,8 @@ func checkBodySections(payload []byte) (ok, hasFooter bool) {
 	var previous uint64
 	for d.More() {
 		section := d.Descriptor()
-		if section < wire10.DescData || !mayFollow(section, previous) || previous == 0 && section == wire10.DescFooter {
-			return false, false
-		}
-		text := d
-		if checkText(&text); text.Err() != nil {
+		inBody := section >= wire10.DescData && (section != wire10.DescFooter || previous != 0)
+		if !inBody || !mayFollow(section, previous) || !wellFormed(d) {
 			return false, false
 		}
 		if section == wire10.DescFooter {
