@@ -125,6 +125,8 @@ func (c *connection) receiveMethod(number uint16, id wire091.MethodID, m wire091
 		return c.openChannel(number, id, m)
 	}
 	if _, ok := m.(*wire091.ConnectionClose); ok {
+		// Clients report a failure if the end of the stream races the close-ok.
+		c.socket.LetPeerHangUp()
 		c.close(&wire091.ConnectionCloseOk{})
 		return nil
 	}

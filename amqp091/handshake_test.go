@@ -32,8 +32,6 @@ func TestLogin(t *testing.T) {
 		p := r.openWith(wire.ConnectionStartOk{Mechanism: c[0], Response: c[1]}, usualTuning)
 		p.channel = 0
 		p.call(&wire.ConnectionUpdateSecret{}, &wire.ConnectionUpdateSecretOk{})
-		p.call(&wire.ConnectionClose{}, &wire.ConnectionCloseOk{})
-		p.wantHangUp()
 	}
 	for _, c := range [][2]string{
 		{"PLAIN", "\x00guest\x00wrong"}, {"PLAIN", "guest"}, {"PLAIN", "other\x00guest\x00guest"},
@@ -77,6 +75,16 @@ func TestHandshakeFaults(t *testing.T) {
 	p = r.dial()
 	p.send(&wire.ConnectionStartOk{Response: strings.Repeat("x", listener.HandshakeFrameBytes)})
 	p.wantClose(wire.FrameError, nil, "8192")
+}
+
+func TestClientGetsTimeToHangUpAfterCloseOk(t *testing.T) {
+	t.Parallel()
+	p := newRig(t).open()
+	p.channel = 0
+	began := time.Now()
+	p.call(&wire.ConnectionClose{}, &wire.ConnectionCloseOk{})
+	p.wantHangUp()
+	equal(t, time.Since(began) >= time.Second, true)
 }
 
 func TestHandshakeTimesOut(t *testing.T) {

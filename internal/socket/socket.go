@@ -67,6 +67,7 @@ type Conn struct {
 	protocol Protocol
 	out      *Outbox // nil while there is nothing to write
 	closing  bool
+	patient  bool // set before closing, and never after
 	schedule schedule
 	cut      *time.Timer // closes net if the ending takes too long
 
@@ -125,6 +126,10 @@ func (c *Conn) Close() {
 	signal(c.room)
 	c.Wake()
 }
+
+// LetPeerHangUp keeps the Close that follows from ending our side of the stream
+// before the peer ends its own, or has had a second to.
+func (c *Conn) LetPeerHangUp() { c.patient = true }
 
 // Closing reports whether Close was called.
 func (c *Conn) Closing() bool { return c.closing }

@@ -60,7 +60,7 @@ func (c *Conn) writeLoop() {
 			return
 		}
 	}
-	if half, ok := c.net.(interface{ CloseWrite() error }); ok {
+	if half, ok := c.net.(interface{ CloseWrite() error }); ok && !c.patient {
 		_ = half.CloseWrite() // only a hint for the peer to hang up
 	}
 	c.cut.Reset(linger)
