@@ -24,6 +24,11 @@ var protocols = []protocol{
 		publisher: func(t *testing.T) publisher { return rabbitAMQP{t, dialRabbitAMQP(t)} },
 		consumer:  func(t *testing.T) consumer { return rabbitAMQP{t, dialRabbitAMQP(t)} },
 	},
+	{
+		name:      "amqp091-go",
+		publisher: func(t *testing.T) publisher { return goAMQP091{dial091(t)} },
+		consumer:  func(t *testing.T) consumer { return goAMQP091{dial091(t)} },
+	},
 }
 
 type publisher interface {

@@ -1,5 +1,6 @@
-// Package harness drives a broker through go-amqp for the integration suites.
-// Its functions fail the test rather than return errors, unless they say so.
+// Package harness drives a broker through go-amqp and amqp091-go for the
+// integration suites. Its functions fail the test rather than return errors,
+// unless they say so.
 package harness
 
 import (
