@@ -11,7 +11,7 @@ import (
 const keptBatchBytes = 1 << 20
 
 // A Batch gathers publishes and settlements, typically all that one socket read
-// brought, and commits them as one atomic journal write. Nothing in it has any
+// brought, and commits them together. Nothing in it has any
 // effect before Commit, so a front end commits before it handles a request
 // that could observe them, such as a declare or the end of a link.
 //
@@ -31,11 +31,20 @@ type work struct {
 	publishes   []publish
 	routes      []target // each publish's targets are a range of it
 	settlements []settlement
-	released    []release
+	removals    []removal
+
+	copies          int // of all publishes together
+	annotationBytes int // in settlements
 
 	locked  []target
 	targets []storage.Target
 	journal storage.Batch
+}
+
+// A removal takes a message out of its place, in the batch that stores it anew.
+type removal struct {
+	from  target
+	entry storage.EntryID
 }
 
 type span struct{ from, to int }
@@ -49,8 +58,9 @@ type publish struct {
 	hasTTL          bool
 	ttl             time.Duration
 	delay           time.Duration
-	// owed: no queue may refuse it, because all have agreed already or because
-	// it was confirmed long ago.
+	// confirmed: it is on the move within the broker, so a full disk must not lose it.
+	confirmed bool
+	// owed: not even a full queue may refuse it.
 	owed bool
 }
 
@@ -116,7 +126,7 @@ func (b *Batch) Publish(m *message.Message) (routed bool, err error) {
 	}
 	route.count()
 	b.add(m, route)
-	return len(route.targets) > 0, nil
+	return len(route.targets) > 0 || route.reply, nil
 }
 
 func (b *Batch) add(m *message.Message, r *route) {
@@ -137,7 +147,22 @@ func (b *Batch) add(m *message.Message, r *route) {
 		w.routes = append(w.routes, r.targets...)
 	}
 	w.publishes = append(w.publishes, p)
+	w.copies += len(r.targets)
 	r.repeated = true
+}
+
+// move adds a message that is on the move within the broker, after its removal.
+func (b *Batch) move(m *message.Message, r *route, owed bool) {
+	b.add(m, r)
+	p := &b.publishes[len(b.publishes)-1]
+	if p.confirmed, p.owed = true, owed; b.copies >= copiesPerWrite {
+		b.Commit()
+	}
+}
+
+func (b *Batch) remove(from target, entry storage.EntryID) {
+	w := b.open()
+	w.removals = append(w.removals, removal{from, entry})
 }
 
 // Settle adds the outcome of a delivery to the batch. A lease that has ended,
@@ -150,6 +175,7 @@ func (b *Batch) Settle(l Lease, s Settlement) {
 	if n := len(w.settlements); n > 0 && w.settlements[n-1].extend(l, s) {
 		return
 	}
+	w.annotationBytes += len(s.Annotations)
 	w.settlements = append(w.settlements, settlement{Settlement: s, consumer: l.consumer, first: l.number, last: l.number})
 }
 
@@ -162,8 +188,8 @@ func (b *Batch) Bytes() int {
 	if b.work == nil {
 		return 0
 	}
-	const perEntry, perRoute = 96, 16
-	return len(b.encoded) + perEntry*(len(b.publishes)+len(b.settlements)) + perRoute*len(b.routes)
+	const perEntry, perCopy = 96, 64
+	return len(b.encoded) + b.annotationBytes + perEntry*(len(b.publishes)+len(b.settlements)) + perCopy*b.copies
 }
 
 // Discard empties the batch. The leases that it would have settled stay open.
@@ -177,8 +203,8 @@ func (b *Batch) Discard() {
 		w.encoded = nil
 	}
 	w.encoded, w.publishes = w.encoded[:0], w.publishes[:0]
-	w.routes, w.settlements, w.released = emptied(w.routes), emptied(w.settlements), emptied(w.released)
-	w.locked = emptied(w.locked)
+	w.routes, w.settlements, w.removals = emptied(w.routes), emptied(w.settlements), emptied(w.removals)
+	w.locked, w.copies, w.annotationBytes = emptied(w.locked), 0, 0
 	workPool.Put(w)
 }
 

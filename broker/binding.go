@@ -59,6 +59,9 @@ func resolveBinding(in ends, spec Binding) (*binding, error) {
 	if isDefaultExchange(spec.Source) || spec.ToExchange && isDefaultExchange(spec.Destination) {
 		return nil, errDefaultExchange
 	}
+	if !spec.ToExchange && isReplyName(spec.Destination) {
+		return nil, errReplyQueue
+	}
 	if len(spec.Key) > message.MaxKeyBytes {
 		return nil, refuse(Invalid, "binding key of %d bytes; the limit is %d", len(spec.Key), message.MaxKeyBytes)
 	}

@@ -15,6 +15,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/rs/zerolog"
 
@@ -53,10 +54,12 @@ type Waker = storage.Waker
 type Broker struct {
 	store           *storage.Store
 	log             zerolog.Logger
+	sparseLog       zerolog.Logger // for what can happen with every message
 	clock           clock.Clock
 	identity        Identity
 	maxMessageBytes int
 	background      tasks
+	running         bool // recovery is over
 
 	// topologyMu is held from planning a change until it is installed, so it
 	// spans a disk sync. Its holder may read what mu and vhost.mu guard.
@@ -83,6 +86,7 @@ func Open(o Options) (*Broker, error) {
 	b := &Broker{
 		store:           store,
 		log:             o.Log,
+		sparseLog:       o.Log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute}),
 		clock:           o.Clock,
 		identity:        newIdentity(o),
 		maxMessageBytes: cmp.Or(o.MaxMessageBytes, DefaultMaxMessageBytes),
@@ -102,6 +106,7 @@ func (b *Broker) recover(o Options) error {
 	if err := b.store.Recover(); err != nil {
 		return err
 	}
+	b.running = true
 	if b.store.IsNew() {
 		return b.seed(o)
 	}

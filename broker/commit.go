@@ -5,8 +5,12 @@ import (
 	"slices"
 
 	"github.com/carbonmq/carbonmq/internal/pool"
+	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/storage"
 )
+
+// copiesPerWrite bounds the memory of a commit, which wide fan-out would multiply.
+const copiesPerWrite = 16 << 10
 
 var workPool pool.Of[work]
 
@@ -20,8 +24,16 @@ func (b *Batch) Commit() (Receipt, []Verdict) {
 	}
 	available := b.waitForRoom()
 	now := b.lock()
-	b.plan(now, available)
-	receipt := Receipt{b.vhost.broker.store.Apply(&b.journal)}
+	b.planRemovals(now)
+	var receipt Receipt
+	for rest := b.publishes; ; {
+		rest = b.planPublishes(rest, now, available, len(b.removals) == 0)
+		receipt.position = max(receipt.position, b.vhost.broker.store.Apply(&b.journal))
+		if len(rest) == 0 {
+			break
+		}
+		b.advance(now)
+	}
 	b.finish(now)
 	return receipt, b.verdicts
 }
@@ -45,7 +57,8 @@ func (b *Batch) CommitAll() (Receipt, error) {
 	for i := range b.publishes {
 		b.publishes[i].owed = true
 	}
-	b.plan(now, available)
+	b.planRemovals(now)
+	b.planPublishes(b.publishes, now, available, false)
 	return Receipt{b.vhost.broker.store.ApplySynced(&b.journal)}, nil
 }
 
@@ -55,7 +68,7 @@ func (w *work) firstToRefuse() *queue {
 	for i := range w.publishes {
 		p := &w.publishes[i]
 		for _, t := range w.routes[p.routes.from:p.routes.to] {
-			if t.queue != nil && !t.queue.deleted && !t.queue.admit(p) {
+			if t.queue != nil && !t.queue.closing && !t.queue.admit(p) {
 				return t.queue
 			}
 		}
@@ -71,8 +84,8 @@ func (b *Batch) lock() storage.Millis {
 	for i := range w.settlements {
 		w.locked = append(w.locked, target{queue: w.settlements[i].consumer.queue})
 	}
-	for _, r := range w.released {
-		w.locked = append(w.locked, target{delay: r.delay})
+	for _, r := range w.removals {
+		w.locked = append(w.locked, r.from)
 	}
 	w.locked = sortedSet(w.locked)
 	for _, t := range w.locked {
@@ -85,12 +98,25 @@ func (b *Batch) lock() storage.Millis {
 	return b.vhost.broker.now()
 }
 
+// advance lets the queues catch up in the middle of a commit.
+func (w *work) advance(now storage.Millis) {
+	for _, t := range w.locked {
+		if t.queue != nil {
+			t.queue.admission = admission{}
+			t.queue.advance(now) // finish will see to its dead letters
+		}
+	}
+}
+
 // finish releases the locks, lets the queues go on, and empties the batch.
 func (b *Batch) finish(now storage.Millis) {
+	var bereaved []*queue
 	for _, t := range b.locked {
 		if t.queue != nil {
 			t.queue.admission = admission{}
-			t.queue.advance(now)
+			if t.queue.advance(now) {
+				bereaved = append(bereaved, t.queue)
+			}
 			t.queue.index.Unlock()
 		} else {
 			t.delay.arm(now)
@@ -101,6 +127,9 @@ func (b *Batch) finish(now storage.Millis) {
 		b.settlements[i].consumer.spec.Shared.share()
 	}
 	b.Discard()
+	for _, q := range bereaved {
+		q.bury()
+	}
 }
 
 func sortedSet(targets []target) []target {
@@ -111,25 +140,41 @@ func sortedSet(targets []target) []target {
 	return slices.Compact(targets)
 }
 
-// plan turns the batch into journal operations.
-func (b *Batch) plan(now storage.Millis, available bool) {
+// planRemovals begins to turn the batch into journal operations.
+func (b *Batch) planRemovals(now storage.Millis) {
 	for i := range b.settlements {
-		b.settlements[i].plan(&b.journal)
+		b.settlements[i].plan(&b.journal, now)
 	}
-	for _, r := range b.released {
-		b.journal.Release(r.delay.index, r.seq)
+	for _, r := range b.removals {
+		if r.from.delay != nil {
+			b.journal.Release(r.from.delay.index, r.entry)
+		} else if !r.from.queue.deleted {
+			b.journal.Settle(r.from.queue.index, r.entry)
+		}
 	}
 	b.verdicts = b.verdicts[:0]
-	for i := range b.publishes {
-		b.verdicts = append(b.verdicts, b.planPublish(&b.publishes[i], now, available))
+}
+
+// planPublishes returns those that it has left for another journal batch. It may
+// leave some only if they need not be atomic with the rest.
+func (b *Batch) planPublishes(publishes []publish, now storage.Millis, available, divisible bool) (rest []publish) {
+	copies := 0
+	for i := range publishes {
+		if divisible && copies >= copiesPerWrite {
+			return publishes[i:]
+		}
+		p := &publishes[i]
+		b.verdicts = append(b.verdicts, b.planPublish(p, now, available))
+		copies += p.routes.to - p.routes.from
 	}
+	return nil
 }
 
 // planPublish asks each routed queue whether it takes the message, and adds one
 // journal record for all that do.
 func (w *work) planPublish(p *publish, now storage.Millis, available bool) Verdict {
 	routes := w.routes[p.routes.from:p.routes.to]
-	if len(routes) > 0 && !available && !p.owed {
+	if len(routes) > 0 && !available && !p.confirmed {
 		return Verdict{Kind: Unavailable}
 	}
 	var verdict Verdict
@@ -140,11 +185,14 @@ func (w *work) planPublish(p *publish, now storage.Millis, available bool) Verdi
 			if !t.delay.dropped {
 				w.targets = append(w.targets, t.delay.target(p, now))
 			}
-		case t.queue.deleted:
+		case t.queue.closing:
 		case t.queue.admit(p):
 			w.targets = append(w.targets, t.queue.target(p, now))
 		default:
 			verdict = Verdict{Kind: QueueFull, Queue: t.queue.spec.Name}
+			if t.queue.deadLettersRefused() {
+				w.targets = append(w.targets, t.queue.index.ReserveDoomed(uint8(message.MaxLength), t.queue.keeps(p)))
+			}
 		}
 	}
 	if len(w.targets) > 0 {
@@ -157,11 +205,11 @@ func (w *work) planPublish(p *publish, now storage.Millis, available bool) Verdi
 }
 
 // plan ends the leases that are still open.
-func (s *settlement) plan(journal *storage.Batch) {
+func (s *settlement) plan(journal *storage.Batch, now storage.Millis) {
 	q := s.consumer.queue
-	for number, entry := range s.consumer.leases.Range(s.first, s.last) {
-		if id := *entry; !q.deleted {
-			q.settle(journal, id, s.Settlement)
+	for number, lease := range s.consumer.leases.Range(s.first, s.last) {
+		if !q.deleted {
+			q.settle(journal, lease.entry, &s.Settlement, now)
 		}
 		s.consumer.endLease(number)
 	}

@@ -3,6 +3,7 @@ package broker
 import (
 	"math"
 	"sync/atomic"
+	"time"
 
 	"github.com/carbonmq/carbonmq/internal/window"
 	"github.com/carbonmq/carbonmq/storage"
@@ -31,7 +32,13 @@ type ConsumerSpec struct {
 	// Priority: the highest ones that can take a message are served in turn.
 	Priority  int
 	Exclusive bool
-	// Waker is woken when Take has messages, or the broker ends the consumer.
+	// Timeout, if HasTimeout, replaces the queue's x-consumer-timeout.
+	HasTimeout bool
+	Timeout    time.Duration
+	// EndOnTimeout ends a consumer that held a message for too long, with the code
+	// TimedOut. Otherwise it goes on, and Overdue tells.
+	EndOnTimeout bool
+	// Waker is woken when Take has messages, and when Err, Active or Overdue change.
 	Waker Waker
 }
 
@@ -43,15 +50,24 @@ type Consumer struct {
 	queue *queue
 	spec  ConsumerSpec
 
-	pending atomic.Bool // the inbox is not empty
-	ended   atomic.Pointer[error]
+	pending     atomic.Bool // the inbox is not empty
+	ended       atomic.Pointer[error]
+	active      atomic.Bool
+	overdue     atomic.Bool
+	lastOverdue atomic.Uint64 // leases time out in order
 
 	// Guarded by the queue's lock.
 	credit    int // deliveries that it may still take, the inbox included
 	inbox     []storage.EntryID
-	leases    window.Window[storage.EntryID]
+	leases    window.Window[lease]
 	lastLease uint64
 	cancelled bool
+	wakeup    wakeup
+}
+
+type lease struct {
+	entry storage.EntryID
+	since storage.Millis
 }
 
 // Consume adds a consumer, with no credit, to a queue. The caller must Close it.
@@ -60,6 +76,10 @@ func (c *Client) Consume(spec ConsumerSpec) (*Consumer, error) {
 	if err != nil {
 		return nil, err
 	}
+	return q.consume(spec)
+}
+
+func (q *queue) consume(spec ConsumerSpec) (*Consumer, error) {
 	if spec.Presettled {
 		spec.Shared = nil
 	}
@@ -69,12 +89,16 @@ func (c *Client) Consume(spec ConsumerSpec) (*Consumer, error) {
 	consumer := &Consumer{queue: q, spec: spec}
 	q.index.Lock()
 	defer q.unlock()
-	if q.deleted {
-		return nil, c.vhost.notFound("queue", spec.Queue)
+	if q.closing {
+		return nil, q.vhost.notFound("queue", q.spec.Name)
 	}
 	if q.consumers.exclusive || spec.Exclusive && q.consumers.count > 0 {
 		return nil, refuse(ExclusiveConsumer, "%s in exclusive use", q)
 	}
+	if spec.Exclusive && q.settings.singleActive {
+		return nil, refuse(ExclusiveConsumer, "%s has a single active consumer, so none can have exclusive use", q)
+	}
+	consumer.active.Store(!q.settings.singleActive)
 	q.consumers.add(consumer)
 	spec.Shared.join(consumer)
 	return consumer, nil
@@ -86,8 +110,8 @@ func (c *Consumer) SetCredit(n int) {
 	defer c.spec.Shared.share()
 	c.queue.index.Lock()
 	defer c.queue.unlock()
-	c.credit = n
-	c.trimInbox(n)
+	c.credit = max(n, 0)
+	c.trimInbox(c.credit)
 }
 
 // Drain sets the credit to zero, unless Take still has messages; then the Waker
@@ -105,6 +129,18 @@ func (c *Consumer) Drain() (drained bool) {
 // Available is the number of ready messages in the queue.
 func (c *Consumer) Available() int { return c.queue.info().Ready }
 
+// QueueName is the name of the queue.
+func (c *Consumer) QueueName() string { return c.queue.spec.Name }
+
+// Active reports, without a lock, whether the consumer is served, which only
+// x-single-active-consumer prevents; and whether its client expects to be told.
+func (c *Consumer) Active() (active, announce bool) {
+	return c.active.Load(), c.queue.announcesActive
+}
+
+// Overdue reports whether any lease has become overdue since the last call.
+func (c *Consumer) Overdue() bool { return c.overdue.Load() && c.overdue.Swap(false) }
+
 // Pending reports, without a lock, whether Take has messages.
 func (c *Consumer) Pending() bool { return c.pending.Load() }
 
@@ -121,10 +157,17 @@ func (c *Consumer) Err() error {
 func (c *Consumer) Cancel() {
 	q := c.queue
 	q.index.Lock()
-	unused := c.cancel() && q.consumers.count == 0
+	wasActive := c.cancel()
 	q.unlock()
+	if wasActive {
+		c.left()
+	}
+}
+
+// left follows cancel, without the queue's lock.
+func (c *Consumer) left() {
 	c.spec.Shared.share()
-	if unused && q.spec.AutoDelete {
+	if q := c.queue; q.spec.AutoDelete {
 		q.deleteIf(func() bool { return q.consumers.count == 0 })
 	}
 }
@@ -132,13 +175,29 @@ func (c *Consumer) Cancel() {
 // Close cancels the consumer and settles its open leases with s. Commit any
 // batch that settles some of them first.
 func (c *Consumer) Close(s Settlement) {
-	c.Cancel()
-	b := Batch{vhost: c.queue.vhost}
-	b.open().settlements = append(b.open().settlements, settlement{Settlement: s, consumer: c, last: math.MaxUint64})
-	b.Commit()
+	// The queue must not advance in between, or later messages would reach other
+	// consumers ahead of the ones that this one gives back.
+	c.queue.index.Lock()
+	wasActive := c.cancel()
+	c.settleLocked(math.MaxUint64, s)
+	c.queue.unlock()
+	if wasActive {
+		c.left()
+	} else {
+		c.spec.Shared.share()
+	}
 }
 
 // The methods below need the queue's lock.
+
+// settleLocked ends the leases up to last.
+func (c *Consumer) settleLocked(last uint64, with Settlement) {
+	broker := c.queue.vhost.broker
+	var journal storage.Batch
+	s := settlement{Settlement: with, consumer: c, last: last}
+	s.plan(&journal, broker.now())
+	broker.store.Apply(&journal)
+}
 
 func (c *Consumer) cancel() (wasActive bool) {
 	if c.cancelled {
@@ -148,6 +207,7 @@ func (c *Consumer) cancel() (wasActive bool) {
 	c.trimInbox(0)
 	c.queue.consumers.remove(c)
 	c.spec.Shared.leave(c)
+	c.queue.lastUsed = c.queue.vhost.broker.now()
 	return true
 }
 
@@ -165,6 +225,9 @@ func (c *Consumer) room() int {
 func (c *Consumer) endLease(number uint64) {
 	c.leases.Remove(number)
 	c.spec.Shared.free(1)
+	if c.cancelled && c.leases.Len() == 0 {
+		c.wakeup.stop()
+	}
 }
 
 func (c *Consumer) assign(id storage.EntryID) {

@@ -10,6 +10,11 @@ type consumerSet struct {
 	ranks     []rank // by falling priority
 	count     int
 	exclusive bool
+
+	// Of a queue with a single active consumer.
+	byAge    []*Consumer
+	active   *Consumer
+	yielding bool // active gets no more, and gives way once it has settled all
 }
 
 // A rank is the consumers of one priority, oldest first.
@@ -30,6 +35,9 @@ func (s *consumerSet) add(c *Consumer) {
 	}
 	s.ranks[i].members = append(s.ranks[i].members, c)
 	s.count++
+	if c.queue.settings.singleActive {
+		s.byAge = append(s.byAge, c)
+	}
 	s.exclusive = c.spec.Exclusive
 }
 
@@ -46,6 +54,41 @@ func (s *consumerSet) remove(c *Consumer) {
 	}
 	s.count--
 	s.exclusive = false
+	s.byAge = slices.DeleteFunc(s.byAge, func(other *Consumer) bool { return other == c })
+	if s.active == c {
+		s.active = nil
+	}
+}
+
+// elect chooses the single active consumer: the oldest, or the oldest of the
+// highest priority.
+func (s *consumerSet) elect(byPriority bool) {
+	if len(s.byAge) == 0 {
+		return
+	}
+	best := s.byAge[0]
+	if byPriority {
+		best = s.ranks[0].members[0]
+	}
+	if s.yielding = s.active != nil && s.active != best; s.yielding {
+		if s.active.trimInbox(0); s.active.leases.Len() > 0 {
+			return
+		}
+		s.active.setActive(false)
+	}
+	if s.yielding = false; s.active != best {
+		s.active = best
+		best.setActive(true)
+	}
+}
+
+func (c *Consumer) setActive(active bool) {
+	c.active.Store(active)
+	c.spec.Waker.Wake()
+}
+
+func (s *consumerSet) serves(c *Consumer) bool {
+	return s.active == nil || s.active == c && !s.yielding
 }
 
 // next returns the consumer that must be assigned the next message, or nil if none has room.
@@ -58,7 +101,7 @@ func (s *consumerSet) next() *Consumer {
 			}
 			c := r.members[r.turn]
 			r.turn++
-			if c.room() > 0 && c.spec.Shared.claim() {
+			if s.serves(c) && c.room() > 0 && c.spec.Shared.claim() {
 				return c
 			}
 		}
@@ -70,7 +113,9 @@ func (s *consumerSet) next() *Consumer {
 func (s *consumerSet) room() (n int) {
 	for _, r := range s.ranks {
 		for _, c := range r.members {
-			n += max(c.room(), 0)
+			if s.serves(c) {
+				n += max(c.room(), 0)
+			}
 		}
 	}
 	return n

@@ -2,7 +2,6 @@ package broker_test
 
 import (
 	"flag"
-	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -69,13 +68,18 @@ type simulation struct {
 
 var simulatedQueues = []string{"a", "b", "c", "d"}
 
+// A queue and its dead-letter queue count as one: a message must be in exactly one
+// of the two.
+const deadSuffix = ".dead"
+
 func simulate(t *testing.T, seed uint64, fault simdisk.Fault) error {
 	s := simulation{startSeeded(t, seed), rand.New(rand.NewPCG(seed, 1)), &crashModel{}}
 	defer func() { s.stop((*simdisk.Disk).Kill); s.disk = nil }()
 	s.exchange("later", "x-delayed-message", table{"x-delayed-type": "direct"})
 	for range crashesPerSeed {
 		for _, q := range simulatedQueues {
-			s.queue(q, nil)
+			s.queue(q+deadSuffix, nil)
+			s.queue(q, deadLetterTo(q+deadSuffix, "x-max-length", 40))
 			s.bind("later", q, q)
 		}
 		stopped := s.stopAfter(s.random.IntN(300), fault)
@@ -122,25 +126,30 @@ func (s *simulation) crash() {
 func (s *simulation) step() {
 	queue := simulatedQueues[s.random.IntN(len(simulatedQueues))]
 	switch n := s.random.IntN(100); {
-	case n < 50:
+	case n < 45:
 		s.publish()
-	case n < 80:
+	case n < 52:
+		s.transact(queue)
+	case n < 72:
 		s.consume(queue)
+	case n < 80:
+		s.consume(queue + deadSuffix)
 	case n < 85:
 		s.clock.Advance(time.Duration(s.random.IntN(2000)) * time.Millisecond)
 	case n < 98:
 		_ = s.broker.Maintain() // it fails once the disk has stopped
 	default:
 		s.model.forget(queue)
-		if _, err := s.DeleteQueue(queue, broker.DeleteIf{}); err == nil {
+		if _, err := s.DeleteQueue(queue, broker.DeleteIf{}); err != nil {
+			break
+		}
+		if _, err := s.DeleteQueue(queue+deadSuffix, broker.DeleteIf{}); err == nil {
 			s.model.deleted(queue)
 		}
 	}
 }
 
-func (s *simulation) publish() {
-	b := s.NewBatch()
-	var sent []*modelMessage
+func (s *simulation) addMessages(b *broker.Batch) (sent []*modelMessage) {
 	for range 1 + s.random.IntN(6) {
 		held := s.random.IntN(5) == 0
 		queues := slices.DeleteFunc(slices.Clone(simulatedQueues), func(q string) bool {
@@ -156,12 +165,37 @@ func (s *simulation) publish() {
 		must(s.t, err)
 		sent = append(sent, m)
 	}
+	return sent
+}
+
+func (s *simulation) publish() {
+	b := s.NewBatch()
+	sent := s.addMessages(b)
 	receipt, verdicts := b.Commit()
 	if receipt != (broker.Receipt{}) && s.random.IntN(3) > 0 && s.await(receipt) {
 		s.model.synced()
 		for i, m := range sent {
 			m.accepted = verdicts[i].Kind == broker.Taken
 		}
+	}
+}
+
+// transact acknowledges some messages and publishes others, all or nothing.
+func (s *simulation) transact(queue string) {
+	c, err := s.Consume(broker.ConsumerSpec{Queue: queue, Waker: make(signal)})
+	if err != nil {
+		return
+	}
+	defer c.Close(release)
+	c.SetCredit(3)
+	b, tx := s.NewBatch(), &modelTransaction{queue: queue}
+	c.Take(broker.Unlimited, func(d *broker.Delivery) {
+		b.Settle(d.Lease, accept)
+		tx.acked = append(tx.acked, messageNumber(d))
+	})
+	tx.published = s.addMessages(b)
+	if _, err := b.CommitAll(); err == nil {
+		s.model.commit(tx)
 	}
 }
 
@@ -174,8 +208,12 @@ func (s *simulation) consume(queue string) {
 	defer c.Close(release)
 	c.SetCredit(1 + s.random.IntN(30))
 	c.Take(broker.Unlimited, func(d *broker.Delivery) {
-		if number := messageNumber(d); number%16 != 0 {
-			s.model.ack(number, queue)
+		switch number := messageNumber(d); {
+		case number%16 == 0:
+		case s.random.IntN(4) == 0 && !strings.HasSuffix(queue, deadSuffix):
+			s.settle(reject, received{lease: d.Lease})
+		default:
+			s.model.ack(number, strings.TrimSuffix(queue, deadSuffix))
 			s.settle(accept, received{lease: d.Lease})
 		}
 	})
@@ -193,122 +231,19 @@ func (s *simulation) check() error {
 	content := map[string][]int{}
 	for _, q := range s.Queues() {
 		c := s.consumer(broker.ConsumerSpec{Queue: q.Name}, broker.Unlimited)
+		name, dead := strings.CutSuffix(q.Name, deadSuffix)
+		var numbers []int
 		for c.Pending() {
-			c.Take(broker.Unlimited, func(d *broker.Delivery) { content[q.Name] = append(content[q.Name], messageNumber(d)) })
+			c.Take(broker.Unlimited, func(d *broker.Delivery) { numbers = append(numbers, messageNumber(d)) })
 		}
 		c.Close(release)
+		if err := s.model.checkOrder(name, numbers); err != nil && !dead {
+			return err
+		}
+		content[name] = append(content[name], numbers...)
 	}
 	if err := s.broker.Health(); err != nil {
 		return err
 	}
 	return s.model.recovered(content)
-}
-
-// crashModel is what clients know.
-type crashModel struct {
-	messages []*modelMessage
-	unsynced []*copyState // acknowledged since the last confirm
-}
-
-type modelMessage struct {
-	body           string
-	held, accepted bool
-	copies         map[string]*copyState
-}
-
-type copyState uint8
-
-const (
-	queued  copyState = iota
-	unknown           // it may or may not be there
-	gone
-)
-
-func (m *crashModel) publish(queues []string, held bool) *modelMessage {
-	added := &modelMessage{body: "#" + strconv.Itoa(len(m.messages)), held: held, copies: map[string]*copyState{}}
-	for _, q := range queues {
-		added.copies[q] = new(queued)
-	}
-	m.messages = append(m.messages, added)
-	return added
-}
-
-func (m *crashModel) ack(number int, queue string) {
-	if state := m.messages[number].copies[queue]; state != nil {
-		*state = unknown
-		m.unsynced = append(m.unsynced, state)
-	}
-}
-
-// synced follows a confirm, which covers all that the journal had before it.
-func (m *crashModel) synced() {
-	for _, state := range m.unsynced {
-		*state = gone
-	}
-	m.unsynced = nil
-}
-
-func (m *crashModel) forget(queue string) {
-	for _, message := range m.messages {
-		if state := message.copies[queue]; state != nil && *state == queued {
-			*state = unknown
-		}
-	}
-}
-
-// deleted leaves open the fate of held messages, which the next queue of that
-// name may get.
-func (m *crashModel) deleted(queue string) {
-	for _, message := range m.messages {
-		if state := message.copies[queue]; state != nil && !message.held {
-			*state = gone
-		}
-	}
-}
-
-func (m *crashModel) recovered(content map[string][]int) error {
-	for queue, numbers := range content {
-		last := -1
-		for i, number := range numbers {
-			if state := m.messages[number].copies[queue]; state == nil || *state == gone {
-				return fmt.Errorf("queue %s has message %d, which it never got or has settled", queue, number)
-			}
-			if slices.Contains(numbers[:i], number) {
-				return fmt.Errorf("queue %s has message %d twice", queue, number)
-			}
-			if !m.messages[number].held {
-				if number < last {
-					return fmt.Errorf("queue %s has message %d after %d", queue, number, last)
-				}
-				last = number
-			}
-		}
-	}
-	m.unsynced = nil
-	for number, message := range m.messages {
-		if err := message.recovered(number, content); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// recovered also takes what was found as known from now on.
-func (m *modelMessage) recovered(number int, content map[string][]int) error {
-	var in, missing []string
-	for queue, state := range m.copies {
-		switch {
-		case slices.Contains(content[queue], number):
-			in, *state = append(in, queue), queued
-		case *state == queued:
-			missing, *state = append(missing, queue), gone
-		case !m.held:
-			*state = gone
-		}
-	}
-	if len(missing) > 0 && (m.accepted || len(in) > 0) {
-		return fmt.Errorf("message %d (accepted: %t) is in %v but not in %v", number, m.accepted, in, missing)
-	}
-	m.accepted = m.accepted || len(in) > 0
-	return nil
 }

@@ -25,6 +25,7 @@ type QueueInfo struct {
 	Type      string // "classic" or "quorum"
 	Ready     int    // messages that wait for a consumer
 	Unsettled int
+	Waiting   int // requeued messages that wait out a delay
 	Consumers int
 }
 
@@ -36,7 +37,13 @@ type DeleteIf struct {
 
 // DeclareQueue creates a queue, or checks that the one of that name matches.
 func (c *Client) DeclareQueue(spec QueueSpec) (info QueueInfo, created bool, err error) {
-	if spec.Name, err = c.vhost.checkQueueName(spec); err != nil {
+	if isReplyName(spec.Name) {
+		info, err = c.Queue(spec.Name)
+		return info, false, err
+	}
+	if spec.Name == "" {
+		spec.Name = GenerateName("amq.gen-")
+	} else if err := c.vhost.checkNewName("queue", spec.Name); err != nil {
 		return QueueInfo{}, false, err
 	}
 	var q *queue
@@ -54,15 +61,14 @@ func (c *Client) DeclareQueue(spec QueueSpec) (info QueueInfo, created bool, err
 	return q.info(), created, nil
 }
 
-// checkQueueName returns the name that a declare is about.
-func (v *vhost) checkQueueName(spec QueueSpec) (string, error) {
-	if spec.Name != "" {
-		return spec.Name, v.checkNewName("queue", spec.Name)
-	}
-	if spec.Arguments[argQueueType] == quorum {
-		return "", refuse(Invalid, "a quorum queue needs a name")
-	}
-	return GenerateName("amq.gen-"), nil
+// DeclareTemporaryQueue creates an exclusive queue for a link that asks for a
+// node of its own. The caller deletes it when the link ends.
+func (c *Client) DeclareTemporaryQueue() (name string, err error) {
+	name = GenerateName("amq.dyn-")
+	return name, c.broker.change(func(ch *change) error {
+		_, err := ch.addQueue(c.vhost, QueueSpec{Name: name, Exclusive: true}, c)
+		return err
+	})
 }
 
 func (ch *change) addQueue(v *vhost, spec QueueSpec, declarer *Client) (*queue, error) {
@@ -85,7 +91,7 @@ func (q *queue) redeclare(by *Client, spec QueueSpec) error {
 		return refuse(Locked, "cannot obtain exclusive access to %s: it was declared with exclusive=%t", q, q.spec.Exclusive)
 	}
 	spec.Arguments = withQueueType(spec.Arguments)
-	if _, err := q.vhost.newQueue(0, spec); CodeOf(err) == InvalidArgument {
+	if _, err := parseArguments(q, spec.Arguments); err != nil {
 		return err
 	}
 	e := equivalence{of: q.String()}
@@ -113,11 +119,17 @@ func (c *Client) usableQueue(name string) (*queue, error) {
 	if err != nil {
 		return nil, err
 	}
+	if q.volatile {
+		return nil, errReplyQueue
+	}
 	return q, q.checkOwner(c)
 }
 
 // Queue describes a queue, whoever owns it.
 func (c *Client) Queue(name string) (QueueInfo, error) {
+	if name == ReplyTo {
+		return QueueInfo{QueueSpec: QueueSpec{Name: name, Arguments: withQueueType(nil)}, Type: volatileType, Consumers: 1}, nil
+	}
 	q, err := c.vhost.queue(name)
 	if err != nil {
 		return QueueInfo{}, err
@@ -128,6 +140,9 @@ func (c *Client) Queue(name string) (QueueInfo, error) {
 // DeclareQueuePassive describes a queue that the client may use, and counts as
 // a use of it.
 func (c *Client) DeclareQueuePassive(name string) (QueueInfo, error) {
+	if isReplyName(name) {
+		return c.Queue(name)
+	}
 	q, err := c.usableQueue(name)
 	if err != nil {
 		return QueueInfo{}, err
@@ -141,6 +156,7 @@ func (c *Client) Queues() []QueueInfo {
 	c.vhost.mu.RLock()
 	queues := slices.Collect(maps.Values(c.vhost.queues))
 	c.vhost.mu.RUnlock()
+	queues = slices.DeleteFunc(queues, func(q *queue) bool { return q.volatile })
 	infos := make([]QueueInfo, len(queues))
 	for i, q := range queues {
 		infos[i] = q.info()
@@ -166,18 +182,30 @@ func (c *Client) DeleteQueue(name string, only DeleteIf) (dropped int, err error
 		if err != nil {
 			return err
 		}
-		info := q.info()
-		switch {
-		case only.Unused && info.Consumers > 0:
+		q.index.Lock()
+		defer q.index.Unlock()
+		switch dropped = q.index.Ready() + q.index.Waiting(); {
+		case only.Unused && q.consumers.count > 0:
 			return refuse(InUse, "%s in use", q)
-		case only.Empty && info.Ready > 0:
+		case only.Empty && dropped > 0:
 			return refuse(InUse, "%s not empty", q)
 		}
-		dropped = info.Ready
-		ch.removeQueue(q)
+		ch.closeQueue(q)
 		return nil
 	})
 	return dropped, err
+}
+
+// closeQueue removes a queue on a condition that was checked under its lock, which
+// is still held. Nothing may falsify the condition while the change is synced.
+func (ch *change) closeQueue(q *queue) {
+	q.closing = true
+	ch.undo = func() {
+		q.index.Lock()
+		defer q.index.Unlock()
+		q.closing = false
+	}
+	ch.removeQueue(q)
 }
 
 func (ch *change) removeQueue(q *queue) {

@@ -22,12 +22,6 @@ type delay struct {
 	dropped   bool
 }
 
-// release takes a message off a delay, in the batch that enqueues it.
-type release struct {
-	delay *delay
-	seq   uint64
-}
-
 func newDelay(x *exchange) *delay {
 	d := &delay{exchange: x, index: x.vhost.broker.store.NewSchedule(x.id(), x.durable())}
 	x.vhost.edit(func() { x.vhost.delays[x.objectID] = d })
@@ -104,23 +98,22 @@ func (d *delay) release(f *fetch) {
 		if len(route.targets) == 0 {
 			d.exchange.unroutable.Add(1)
 		}
-		b.add(m, route)
-		b.publishes[len(b.publishes)-1].owed = true
-		b.released = append(b.released, release{d, entry.Seq})
+		b.remove(target{delay: d}, entry.ID)
+		b.move(m, route, true)
 	}
 	b.Commit()
 }
 
 // route finds the queues of a message that is due. If it came here over a
 // binding, it was stored for others too; a queue that has it from them, or will
-// get it from an older delayed exchange, must not get a second copy.
+// get it from another delayed exchange, must not get a second copy.
 func (d *delay) route(r *router, m *message.Message, storedFor []storage.ID) *route {
 	v := d.exchange.vhost
 	v.mu.RLock()
 	defer v.mu.RUnlock()
 	served := storedFor
 	for _, id := range storedFor {
-		if other := v.delays[objectID(id)]; other != nil && id < d.exchange.id() {
+		if other := v.delays[objectID(id)]; other != nil && other.precedes(d) {
 			_ = r.walk(other.exchange, m, releasing) // only a delay can make it fail
 			for _, t := range r.last.targets {
 				served = append(served, t.id())
@@ -135,6 +128,14 @@ func (d *delay) route(r *router, m *message.Message, storedFor []storage.ID) *ro
 		return found
 	})
 	return &r.last
+}
+
+// precedes decides which of two delays serves a queue that both lead to.
+func (d *delay) precedes(other *delay) bool {
+	if d.exchange.durable() != other.exchange.durable() {
+		return d.exchange.durable()
+	}
+	return d.exchange.id() < other.exchange.id()
 }
 
 func (d *delay) reportDamage(cause error) {

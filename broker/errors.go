@@ -25,6 +25,7 @@ const (
 	LimitReached                      // a bound on something a client can grow
 	Impersonation                     // a message's user-id is not the login
 	Deleted                           // the queue was deleted while in use
+	TimedOut                          // a consumer held a message for too long
 )
 
 // An Error is a refusal. Its text names the cause and is meant for the client.

@@ -231,16 +231,19 @@ type received struct {
 	lease broker.Lease
 }
 
+func (f *fixture) receive(d *broker.Delivery) received {
+	f.t.Helper()
+	r := received{lease: d.Lease}
+	head, body := d.Message.AppendAMQP10(nil, d.Attempts)
+	must(f.t, r.UnmarshalBinary(append(head, body...)))
+	r.body = string(r.GetData())
+	return r
+}
+
 func (f *fixture) take(c *broker.Consumer) (all []received) {
 	f.t.Helper()
 	for c.Pending() {
-		c.Take(broker.Unlimited, func(d *broker.Delivery) {
-			r := received{lease: d.Lease}
-			head, body := d.Message.AppendAMQP10(nil, d.Attempts)
-			must(f.t, r.UnmarshalBinary(append(head, body...)))
-			r.body = string(r.GetData())
-			all = append(all, r)
-		})
+		c.Take(broker.Unlimited, func(d *broker.Delivery) { all = append(all, f.receive(d)) })
 	}
 	return all
 }
@@ -256,6 +259,7 @@ func (f *fixture) settle(s broker.Settlement, messages ...received) {
 var (
 	accept  = broker.Settlement{Outcome: broker.Accept}
 	release = broker.Settlement{Outcome: broker.Requeue}
+	reject  = broker.Settlement{Outcome: broker.Reject, Failed: true}
 	fail    = broker.Settlement{Outcome: broker.Requeue, Failed: true}
 )
 

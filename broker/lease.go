@@ -1,11 +1,17 @@
 package broker
 
+import "github.com/carbonmq/carbonmq/message"
+
 // A Lease is a consumer's hold on a delivered message, until it is settled
 // through a Batch. The zero Lease, of a pre-settled delivery, holds nothing.
 type Lease struct {
 	consumer *Consumer
 	number   uint64
 }
+
+// Overdue reports, without a lock, whether the broker took the message back
+// because the consumer held it for too long.
+func (l Lease) Overdue() bool { return l.consumer != nil && l.number <= l.consumer.lastOverdue.Load() }
 
 // An Outcome is what a consumer does with a message.
 type Outcome uint8
@@ -16,7 +22,7 @@ const (
 	Accept Outcome = iota
 	// Requeue gives it back for another delivery.
 	Requeue
-	// Reject removes it as unprocessable.
+	// Reject dead-letters or drops it.
 	Reject
 	// Abandon gives it back because its link ended while the session goes on.
 	// The queue's type decides whether that counts as a failure.
@@ -28,6 +34,11 @@ type Settlement struct {
 	Outcome Outcome
 	// Failed counts the delivery as a failed attempt.
 	Failed bool
+	// Annotations are merged into the queue's copy of the message.
+	Annotations message.Annotations
+	// NotBefore postpones a requeue until that many milliseconds after the Unix
+	// epoch, whatever the queue's retry settings. Zero does not.
+	NotBefore int64
 }
 
 // settlement covers consecutive leases of one consumer.

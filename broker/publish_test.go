@@ -184,3 +184,35 @@ func TestRefusedTransactionChangesNothing(t *testing.T) {
 	f.expect("open", "fits")
 	f.expect("small", "fits")
 }
+
+func TestWideFanOutIsCountedAndCommittedWhole(t *testing.T) {
+	const queues, messages = 200, 200
+	f := start(t)
+	definition := broker.VirtualHostDefinition{Name: "/"}
+	for i := range queues {
+		name := fmt.Sprint(i)
+		definition.Queues = append(definition.Queues, broker.QueueSpec{
+			Name: name, Durable: true, Arguments: table{"x-max-length": messages - 1, "x-overflow": "reject-publish"},
+		})
+		definition.Bindings = append(definition.Bindings, broker.Binding{Source: "amq.fanout", Destination: name})
+	}
+	must(t, f.broker.Import(broker.Definitions{VirtualHosts: []broker.VirtualHostDefinition{definition}}))
+	b, m := f.NewBatch(), f.scan(via("amq.fanout", "", "m"))
+	for range messages {
+		_, err := b.Publish(m)
+		must(t, err)
+	}
+	if b.Bytes() < 16*queues*messages {
+		t.Fatalf("the batch claims only %d bytes", b.Bytes())
+	}
+	_, verdicts := b.Commit()
+	if verdicts[messages-2].Kind != broker.Taken || verdicts[messages-1].Kind != broker.QueueFull {
+		t.Fatalf("the last verdicts are %v", verdicts[messages-2:])
+	}
+	f.restart()
+	for _, q := range f.Queues() {
+		if q.Ready != messages-1 {
+			t.Fatalf("queue %s has %d messages", q.Name, q.Ready)
+		}
+	}
+}

@@ -13,7 +13,11 @@ type queue struct {
 	vhost *vhost
 	spec  QueueSpec
 	owner *Client // of an exclusive queue
-	index *storage.Queue
+	// volatile: it passes direct replies to one consumer, and keeps none.
+	volatile bool
+	// announcesActive and showsCounts are fixed by the declared arguments.
+	announcesActive, showsCounts bool
+	index                        *storage.Queue
 
 	incoming bindingSet // guarded by vhost.mu
 
@@ -22,15 +26,26 @@ type queue struct {
 	consumers consumerSet
 	watches   map[*Watch]struct{}
 	admission admission
+	wakeup    wakeup
+	lastUsed  storage.Millis // when a consumer last left, or it was declared or read
+	burying   bool           // one at a time, which keeps dead letters in order
+	closing   bool           // its deletion is on its way to disk; it takes no messages or consumers
 	deleted   bool
 }
 
 func (v *vhost) newQueue(id objectID, spec QueueSpec) (*queue, error) {
 	spec.Arguments = withQueueType(spec.Arguments)
-	q := &queue{objectID: id, vhost: v, spec: spec}
+	q := &queue{objectID: id, vhost: v, spec: spec, lastUsed: v.broker.now()}
 	var err error
-	q.settings, err = q.parseArguments()
-	return q, err
+	if q.settings, err = parseArguments(q, spec.Arguments); err != nil {
+		return nil, err
+	}
+	q.announcesActive = q.settings.quorum || q.settings.singleActive
+	q.showsCounts = q.settings.quorum || q.settings.deliveryLimit != noLimit
+	if q.settings.quorum && !spec.Durable && !spec.Exclusive {
+		return nil, refuse(Invalid, "invalid property 'non-durable' for %s: a quorum queue is durable", q)
+	}
+	return q, nil
 }
 
 func (q *queue) String() string { return q.vhost.describe("queue", q.spec.Name) }
@@ -59,6 +74,9 @@ func (q *queue) install() {
 		owner.exclusive[q] = struct{}{}
 	}
 	q.vhost.edit(func() { q.vhost.queues[q.spec.Name] = q })
+	if q.vhost.broker.running {
+		q.poke() // it may expire unused
+	}
 }
 
 func (q *queue) uninstall() {
@@ -68,7 +86,7 @@ func (q *queue) uninstall() {
 	}
 	q.index.Lock()
 	defer q.index.Unlock()
-	q.deleted = true
+	q.closing, q.deleted = true, true
 	for _, c := range q.consumers.all() {
 		c.end(q.deletedError())
 	}
@@ -76,6 +94,7 @@ func (q *queue) uninstall() {
 		w.deleted.Store(true)
 		w.waker.Wake()
 	}
+	q.wakeup.stop()
 	q.index.Drop()
 }
 
@@ -88,7 +107,7 @@ func (q *queue) deleteIf(due func() bool) {
 		q.index.Lock()
 		defer q.index.Unlock()
 		if !q.deleted && due() {
-			ch.removeQueue(q)
+			ch.closeQueue(q)
 		}
 		return nil
 	})
@@ -103,15 +122,22 @@ func (q *queue) info() QueueInfo {
 	info := QueueInfo{
 		QueueSpec: q.spec, Type: classic,
 		Ready: q.index.Ready(), Unsettled: q.index.Out(), Consumers: q.consumers.count,
+		Waiting: q.index.Waiting(),
 	}
 	if q.settings.quorum {
 		info.Type = quorum
+	} else if q.volatile {
+		info.Type = volatileType
 	}
 	return info
 }
 
 // touch records a use of the queue other than by a consumer.
-func (q *queue) touch() {}
+func (q *queue) touch() {
+	q.index.Lock()
+	defer q.index.Unlock()
+	q.lastUsed = q.vhost.broker.now()
+}
 
 func (q *queue) purge() (int, error) {
 	q.index.Lock()
@@ -119,88 +145,9 @@ func (q *queue) purge() (int, error) {
 	if q.deleted {
 		return 0, q.vhost.notFound("queue", q.spec.Name)
 	}
-	count := q.index.Ready()
+	count := q.index.Ready() + q.index.Waiting()
 	var journal storage.Batch
 	journal.Purge(q.index)
 	q.vhost.broker.store.Apply(&journal)
 	return count, nil
-}
-
-// unlock releases the queue's lock after something may have changed.
-func (q *queue) unlock() {
-	q.advance(q.vhost.broker.now())
-	q.index.Unlock()
-}
-
-// The methods below need the queue's lock.
-
-// advance hands ready messages to consumers and then enforces the limits.
-func (q *queue) advance(storage.Millis) {
-	if q.deleted {
-		return
-	}
-	for q.index.Peek() != nil {
-		c := q.consumers.next()
-		if c == nil {
-			break
-		}
-		c.assign(q.index.Take())
-	}
-	if q.settings.overflow != dropHead || !q.settings.exceeded(q.index.Ready(), q.index.ReadyBytes()) {
-		return
-	}
-	var journal storage.Batch
-	for q.settings.exceeded(q.index.Ready(), q.index.ReadyBytes()) && q.index.Peek() != nil {
-		journal.Settle(q.index, q.index.Take())
-	}
-	q.vhost.broker.store.Apply(&journal)
-}
-
-// admission counts what the batch being committed has added so far.
-type admission struct {
-	begun        bool
-	consumerRoom int // messages that will go straight to consumers
-	count        int
-	bytes        int64
-}
-
-// admit decides whether the queue takes a message.
-func (q *queue) admit(p *publish) bool {
-	if q.settings.overflow == dropHead || p.owed {
-		return true
-	}
-	a := &q.admission
-	if !a.begun {
-		a.begun, a.consumerRoom = true, q.consumers.room()
-	}
-	if a.consumerRoom > 0 {
-		a.consumerRoom--
-		return true
-	}
-	count, bytes := a.count+1, a.bytes+int64(p.payloadBytes)
-	if q.settings.exceeded(q.index.Ready()+count, q.index.ReadyBytes()+bytes) {
-		return false
-	}
-	a.count, a.bytes = count, bytes
-	return true
-}
-
-// target reserves the message's place in the queue.
-func (q *queue) target(p *publish, _ storage.Millis) storage.Target {
-	durable := q.durable() && (p.durable || q.settings.quorum)
-	return q.index.Reserve(0, durable, 0)
-}
-
-func (q *queue) settle(journal *storage.Batch, id storage.EntryID, s Settlement) {
-	if s.Outcome == Accept || s.Outcome == Reject {
-		journal.Settle(q.index, id)
-		return
-	}
-	history := q.index.Taken(id).History.Copy()
-	history.Deliveries++
-	if s.Failed || s.Outcome == Abandon && !q.settings.quorum {
-		history.Failures++
-	}
-	history.Ahead = q.settings.quorum
-	journal.Requeue(q.index, id, history)
 }

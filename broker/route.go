@@ -28,6 +28,7 @@ type route struct {
 	exchange  *exchange
 	targets   []target // each once, by rising id
 	unmatched int      // keys that matched nothing at the first exchange
+	reply     bool     // a key is a direct reply's, which is never unroutable
 	delay     time.Duration
 	repeated  bool // the batch's latest publish has these very targets
 }
@@ -46,8 +47,9 @@ func (r *route) count() {
 type purpose uint8
 
 const (
-	publishing purpose = iota // hold the message; refuse an unreadable delay
-	releasing                 // let it pass: a message is delayed once
+	publishing    purpose = iota // hold the message; refuse an unreadable delay
+	deadLettering                // hold it; let an unreadable delay pass
+	releasing                    // let it pass: a message is delayed once
 )
 
 // A router walks the exchanges. It remembers its last route, because a
@@ -119,7 +121,7 @@ func (r *router) hold(x *exchange, m *message.Message, why purpose) (held bool, 
 		return false, nil
 	}
 	r.reusable = false
-	if r.last.delay, err = m.Delay(); err != nil {
+	if r.last.delay, err = m.Delay(); err != nil && why == publishing {
 		return false, refuse(InvalidArgument, "cannot publish to %s: %v", x, err)
 	}
 	if r.last.delay > 0 {
@@ -151,6 +153,8 @@ func (r *router) matchKey(x *exchange, key []byte, m *message.Message) bool {
 		q := x.vhost.queues[string(key)]
 		if q != nil {
 			r.reach(q)
+		} else if bytes.HasPrefix(key, []byte(replyPrefix)) {
+			r.last.reply = true
 		}
 		return q != nil
 	}

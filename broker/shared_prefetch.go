@@ -78,8 +78,7 @@ func (s *SharedPrefetch) offer() {
 		if s.room() <= 0 {
 			return
 		}
-		c.queue.index.Lock()
-		c.queue.unlock()
+		c.queue.poke()
 	}
 }
 

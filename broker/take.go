@@ -52,7 +52,7 @@ func (c *Consumer) Take(limit int, send func(*Delivery)) int {
 
 // leaseInbox needs the queue's lock.
 func (c *Consumer) leaseInbox(entries []storage.Taken, limit int) []storage.Taken {
-	bytes := 0
+	bytes, now := 0, c.queue.vhost.broker.now()
 	for _, id := range c.inbox[:min(limit, len(c.inbox))] {
 		if bytes >= takeBytes {
 			c.spec.Waker.Wake()
@@ -61,11 +61,12 @@ func (c *Consumer) leaseInbox(entries []storage.Taken, limit int) []storage.Take
 		entry := c.queue.index.Taken(id)
 		entries, bytes = append(entries, entry), bytes+int(entry.Size)
 		c.lastLease++
-		c.leases.Append(c.lastLease, id)
+		c.leases.Append(c.lastLease, lease{id, now})
 	}
 	c.inbox = slices.Delete(c.inbox, 0, len(entries))
 	c.pending.Store(len(c.inbox) > 0)
 	c.credit -= len(entries)
+	c.armTimeout(now)
 	return entries
 }
 
@@ -80,7 +81,7 @@ func (c *Consumer) deliver(f *fetch, first uint64, send func(*Delivery)) (sent i
 			c.setAside(lease, err)
 			continue
 		}
-		d.Attempts, d.Lease = attempts(&f.entries[i]), lease
+		d.Attempts, d.Lease = q.attempts(&f.entries[i]), lease
 		if c.spec.Presettled {
 			presettled.Settle(lease, Settlement{Outcome: Accept})
 			d.Lease = Lease{}
@@ -100,10 +101,11 @@ func (f *fetch) decode(i int, m *message.Message) error {
 	return m.DecodeStored(stored)
 }
 
-func attempts(e *storage.Taken) message.Attempts {
+func (q *queue) attempts(e *storage.Taken) message.Attempts {
 	a := message.Attempts{Redelivered: e.Seen}
-	if e.History != nil {
-		a.Failures = e.History.Failures
+	if h := e.History; h != nil {
+		a.Deliveries, a.Failures, a.ShowCounts = h.Deliveries, h.Failures, q.showsCounts
+		a.Annotations = message.Annotations(h.Annotations)
 	}
 	return a
 }
@@ -113,6 +115,7 @@ func attempts(e *storage.Taken) message.Attempts {
 // messages behind it go on.
 func (c *Consumer) setAside(l Lease, cause error) {
 	q := c.queue
+	q.reportDamage(cause)
 	defer c.spec.Shared.share()
 	q.index.Lock()
 	defer q.unlock()
@@ -120,9 +123,6 @@ func (c *Consumer) setAside(l Lease, cause error) {
 	if !c.cancelled {
 		c.credit++
 		c.spec.Waker.Wake() // a drain may be waiting for this message
-	}
-	if !q.deleted { // else its segment may rightly be gone
-		q.vhost.broker.store.ReportDamage(cause)
 	}
 }
 
@@ -140,7 +140,14 @@ func (c *Client) Get(queue string, presettled bool, send func(d *Delivery, ready
 	holder := &Consumer{queue: q, spec: ConsumerSpec{Presettled: presettled}, cancelled: true}
 	for !got { // a message may be unreadable
 		q.index.Lock()
-		if q.index.Peek() == nil {
+		if q.settings.quorum && q.settings.singleActive {
+			q.index.Unlock()
+			return false, refuse(Locked, "cannot get from %s: it has a single active consumer", q)
+		}
+		// Advancing leaves an expired message at the head only if it has met its bound.
+		now := c.broker.now()
+		q.advance(now)
+		if e := q.index.Peek(); e == nil || expired(e, now) {
 			q.unlock()
 			return false, nil
 		}

@@ -33,6 +33,7 @@ type change struct {
 	removed   []object
 	isRemoved map[object]bool
 	unbound   map[*exchange]int // removed bindings of each auto-delete exchange
+	undo      func()            // for when it cannot be stored
 }
 
 // change makes the change that plan describes, unless plan fails.
@@ -44,6 +45,9 @@ func (b *Broker) change(plan func(*change) error) error {
 		return err
 	}
 	if err := ch.persist(); err != nil {
+		if ch.undo != nil {
+			ch.undo()
+		}
 		return err
 	}
 	for _, o := range ch.removed {

@@ -44,6 +44,9 @@ func TestBadArgumentIsNamed(t *testing.T) {
 	f := start(t)
 	for name, value := range (table{
 		"x-queue-type": "stream", "x-max-length": "5", "x-max-length-bytes": int32(-1), "x-overflow": "spill",
+		"x-message-ttl": 1.5, "x-expires": 0, "x-max-priority": 256, "x-single-active-consumer": "true",
+		"x-dead-letter-exchange": nil, "x-dead-letter-routing-key": "alone", "x-dead-letter-strategy": "twice",
+		"x-delivery-limit": "20", "x-consumer-timeout": -1, "x-delayed-retry-type": "all", "x-max-age": "1D",
 	}) {
 		_, _, err := f.DeclareQueue(broker.QueueSpec{Name: "q", Durable: true, Arguments: table{name: value}})
 		if wantCode(t, err, broker.InvalidArgument); !strings.Contains(err.Error(), "'"+name+"'") {
@@ -81,4 +84,26 @@ func TestGuestLogsInOverLoopbackOnly(t *testing.T) {
 	wantCode(t, err, broker.LoginRefused)
 	_, err = f.broker.Authenticate("guest", "wrong", local)
 	wantCode(t, err, broker.LoginRefused)
+}
+
+func TestConditionalDeleteLetsNothingSlipIn(t *testing.T) {
+	f := start(t)
+	f.queue("q", nil)
+	b := f.NewBatch()
+	_, err := b.Publish(f.scan(to("q", "late")))
+	must(t, err)
+	syncing, proceed, deleted := make(chan struct{}), make(chan struct{}), make(chan error)
+	f.disk.BeforeUpdate(func() { close(syncing); <-proceed })
+	go func() {
+		_, err := f.DeleteQueue("q", broker.DeleteIf{Empty: true, Unused: true})
+		deleted <- err
+	}()
+	<-syncing
+	_, verdicts := b.Commit()
+	_, err = f.Consume(broker.ConsumerSpec{Queue: "q", Waker: make(signal)})
+	close(proceed)
+	must(t, <-deleted)
+	if wantCode(t, err, broker.NotFound); verdicts[0].Kind != broker.Unrouted {
+		t.Fatal("a queue that was being deleted as empty took a message")
+	}
 }

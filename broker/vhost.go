@@ -1,6 +1,8 @@
 package broker
 
 import (
+	"maps"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -89,12 +91,12 @@ func (v *vhost) edit(change func()) {
 // resume takes up the limits and deadlines of recovered messages.
 func (v *vhost) resume() {
 	v.mu.RLock()
-	defer v.mu.RUnlock()
-	for _, q := range v.queues {
-		q.index.Lock()
-		q.unlock()
+	queues, delays := slices.Collect(maps.Values(v.queues)), slices.Collect(maps.Values(v.delays))
+	v.mu.RUnlock()
+	for _, q := range queues {
+		q.poke()
 	}
-	for _, d := range v.delays {
+	for _, d := range delays {
 		d.index.Lock()
 		d.arm(v.broker.now())
 		d.index.Unlock()

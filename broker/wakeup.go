@@ -11,7 +11,7 @@ import (
 // longestSleep bounds how long a step of the wall clock goes unnoticed.
 const longestSleep = time.Minute
 
-// A wakeup is the one timer of a queue or a delayed exchange, guarded by its
+// A wakeup is the one timer of a queue, a consumer or a delayed exchange, guarded by its
 // owner's lock. An owner without deadlines has no timer and no goroutine.
 type wakeup struct {
 	timer clock.Timer
@@ -21,13 +21,15 @@ type wakeup struct {
 // by makes sure that ring runs no later than at. It may run earlier; ring must
 // call stop under the owner's lock, and then look for what is due.
 func (w *wakeup) by(b *Broker, now, at storage.Millis, ring func()) {
-	if w.timer != nil && w.at <= at {
+	if w.ringsBy(at) {
 		return
 	}
 	w.stop()
 	w.at = min(at, now+storage.Millis(longestSleep.Milliseconds()))
 	w.timer = b.clock.AfterFunc(time.Duration(w.at-now)*time.Millisecond, func() { b.background.run(ring) })
 }
+
+func (w *wakeup) ringsBy(at storage.Millis) bool { return w.timer != nil && w.at <= at }
 
 func (w *wakeup) stop() {
 	if w.timer != nil {

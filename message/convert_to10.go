@@ -14,7 +14,7 @@ import (
 
 // appendConverted10 is AppendAMQP10 for all of an AMQP 0-9-1 message that
 // follows the header section.
-func (m *Message) appendConverted10(dst []byte) (head, body []byte) {
+func (m *Message) appendConverted10(dst []byte, attempts *Attempts) (head, body []byte) {
 	p := m.basicProperties()
 	legacy := findLegacySections(&p)
 
@@ -22,6 +22,7 @@ func (m *Message) appendConverted10(dst []byte) (head, body []byte) {
 	defer annotations.release()
 	annotations.add([]byte(annotationExchange), appendName10(annotations.data, m.Exchange))
 	annotations.add([]byte(annotationRoutingKey), appendName10(annotations.data, m.Key))
+	annotations.addRaw(m.stampsDecoder(attempts))
 	addAnnotations(annotations, &p, legacy.annotations)
 	dst = annotations.appendMap(wire10.AppendDescriptor(dst, wire10.DescMessageAnnotations), wire10.AppendSymbol)
 

@@ -12,9 +12,9 @@ import (
 func (m *Message) AppendAMQP10(dst []byte, attempts Attempts) (head, body []byte) {
 	dst = m.appendHeader(dst, attempts)
 	if m.Format == AMQP091 {
-		return m.appendConverted10(dst)
+		return m.appendConverted10(dst, &attempts)
 	}
-	return m.appendAnnotations(dst), m.Body
+	return m.appendAnnotations(dst, &attempts), m.Body
 }
 
 func (m *Message) appendHeader(dst []byte, attempts Attempts) []byte {
@@ -30,17 +30,22 @@ func (m *Message) appendHeader(dst []byte, attempts Attempts) []byte {
 	} else {
 		dst = wire10.AppendNull(dst)
 	}
-	dst = wire10.AppendBool(dst, !attempts.Redelivered && attempts.Failures == 0)
-	dst = wire10.AppendUint(dst, attempts.Failures)
+	dst = wire10.AppendBool(dst, !attempts.Redelivered && attempts.Failures == 0 && len(m.deaths) == 0)
+	dst = wire10.AppendUint(dst, m.failures+attempts.Failures)
 	return wire10.EndList(dst, start, 5)
 }
 
-func (m *Message) appendAnnotations(dst []byte) []byte {
+func (m *Message) appendAnnotations(dst []byte, attempts *Attempts) []byte {
 	dst, start := wire10.BeginMap(wire10.AppendDescriptor(dst, wire10.DescMessageAnnotations))
 	dst = appendName10(wire10.AppendSymbol(dst, annotationExchange), m.Exchange)
 	dst = appendName10(wire10.AppendSymbol(dst, annotationRoutingKey), m.Key)
 	pairs := 2
-	if len(m.Head) > 0 {
+	if m.isStamped(attempts) {
+		stamps := m.stampsDecoder(attempts)
+		var published int
+		dst, published = m.appendUnstamped(append(dst, stamps.Rest()...), stamps)
+		pairs += stamps.Len()/2 + published
+	} else if len(m.Head) > 0 {
 		// Scan has cut the two keys above, so none appears twice.
 		d := m.annotations()
 		pairs += d.Len() / 2

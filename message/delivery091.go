@@ -4,18 +4,20 @@ import "github.com/carbonmq/carbonmq/internal/wire091"
 
 // AppendAMQP091 encodes m for an AMQP 0-9-1 consumer. It appends the property
 // flags and the properties to dst. Body is part of m, unless several data
-// sections had to be joined. No property tells of earlier attempts: the
-// redelivered flag belongs to the method.
+// sections had to be joined. The redelivered flag belongs to the method.
 //
 // A content header cannot be split over frames, so the largest headers are
 // left out for as long as more than maxBytes would be appended. The other
 // properties always fit the smallest frame.
-func (m *Message) AppendAMQP091(dst []byte, _ Attempts, maxBytes int) (properties, body []byte) {
-	if m.Format == AMQP091 && len(m.Head) <= maxBytes {
+func (m *Message) AppendAMQP091(dst []byte, attempts Attempts, maxBytes int) (properties, body []byte) {
+	if m.Format == AMQP091 && len(m.Head) <= maxBytes && !m.isStamped(&attempts) {
 		return append(dst, m.Head...), m.Body
 	}
 	c := content{headers: newEntries()}
 	defer c.headers.release()
+	for stamps := m.stampsDecoder(&attempts); stamps.More(); {
+		c.convertAnnotation(&stamps, annotationName(&stamps))
+	}
 	if m.Format == AMQP091 {
 		c.copyAMQP091(m)
 	} else {

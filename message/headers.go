@@ -13,7 +13,8 @@ const annotationPrefix = "x-"
 // Header returns the AMQP 0-9-1 header of that name. Of an AMQP 1.0 message it
 // returns the application property or, if there is none and the name starts
 // with "x-", the message annotation. The value is one that a Table can hold; a
-// header with any other value counts as absent.
+// header with any other value counts as absent. What dead-lettering has added comes
+// before both.
 func (m *Message) Header(name string) (any, bool) {
 	if v, ok := m.wireHeader(name); ok {
 		return wire10.Plain(v)
@@ -23,6 +24,16 @@ func (m *Message) Header(name string) (any, bool) {
 
 // Headers returns all that Header can find.
 func (m *Message) Headers() Table {
+	headers := m.publishedHeaders()
+	for _, stamp := range m.stamps(&Attempts{}) {
+		if value, ok := wire10.Plain(stamp.Value); ok {
+			headers[string(stamp.Key.(wire10.Symbol))] = value
+		}
+	}
+	return headers
+}
+
+func (m *Message) publishedHeaders() Table {
 	if m.Format == AMQP091 {
 		return wire091.Field{Type: wire091.FieldTable, Data: m.basicProperties().Headers}.Value().(Table)
 	}
@@ -53,6 +64,11 @@ func collectHeaders(headers Table, d *wire10.Decoder, prefix string) {
 
 // wireHeader is Header with the value in its protocol's own type.
 func (m *Message) wireHeader(name string) (any, bool) {
+	if len(m.deaths) > 0 && strings.HasPrefix(name, annotationPrefix) {
+		if v, ok := m.stamps(&Attempts{}).Get(name); ok {
+			return v, true
+		}
+	}
 	if m.Format == AMQP091 {
 		for key, f := range wire091.Entries(m.basicProperties().Headers) {
 			if string(key) == name {

@@ -40,6 +40,11 @@ type Message struct {
 	// application's data without properties or framing.
 	PayloadBytes int
 
+	// What dead-lettering has added.
+	deaths   []byte
+	failures uint32
+	added    Annotations
+
 	// UserID is the identity that the publisher claims, or nil. The broker
 	// checks it on publishing; a decoded message does not have it.
 	UserID []byte
@@ -48,5 +53,9 @@ type Message struct {
 // Attempts is what a queue knows of a message's earlier deliveries.
 type Attempts struct {
 	Redelivered bool   // it may have been delivered before
-	Failures    uint32 // deliveries that failed
+	Deliveries  uint32 // those that came back
+	Failures    uint32 // those that failed
+	// ShowCounts adds both counts to the delivery as headers.
+	ShowCounts  bool
+	Annotations Annotations // from its consumers
 }

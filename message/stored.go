@@ -11,12 +11,13 @@ import (
 // The stored form of a message is, with unsigned varints for numbers and a
 // length before each run of bytes but the last:
 //
-//	format | flags | [priority] | [ttl in ms] | payload bytes |
-//	exchange | key | CC | BCC | head | body
+//	format | flags | [priority] | [ttl in ms] | [deaths | failures | annotations] |
+//	payload bytes | exchange | key | CC | BCC | head | body
 const (
 	storedDurable = 1 << iota
 	storedPriority
 	storedTTL
+	storedDeaths
 	storedKnownFlags = 1<<iota - 1
 )
 
@@ -34,6 +35,11 @@ func (m *Message) AppendStored(dst []byte) []byte {
 	if m.HasTTL {
 		dst[flags] |= storedTTL
 		dst = binary.AppendUvarint(dst, uint64(m.TTL.Milliseconds()))
+	}
+	if len(m.deaths) > 0 {
+		dst[flags] |= storedDeaths
+		dst = binary.AppendUvarint(varint.AppendBytes(dst, m.deaths), uint64(m.failures))
+		dst = varint.AppendBytes(dst, m.added)
 	}
 	dst = binary.AppendUvarint(dst, uint64(m.PayloadBytes))
 	dst = varint.AppendBytes(dst, m.Exchange)
@@ -58,6 +64,9 @@ func (m *Message) DecodeStored(stored []byte) error {
 	}
 	if m.HasTTL = flags&storedTTL != 0; m.HasTTL {
 		m.TTL = time.Duration(r.Uint()) * time.Millisecond
+	}
+	if flags&storedDeaths != 0 {
+		m.deaths, m.failures, m.added = r.Bytes(), uint32(r.Uint()), Annotations(r.Bytes())
 	}
 	m.PayloadBytes = int(r.Uint())
 	m.Exchange, m.Key = r.Bytes(), r.Bytes()

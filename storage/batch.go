@@ -47,7 +47,7 @@ func (b *Batch) Enqueue(message []byte, payloadBytes int, targets []Target) {
 func (b *Batch) Settle(q *Queue, id EntryID) { b.settle(q, id) }
 
 // Release removes an entry from a schedule.
-func (b *Batch) Release(s *Schedule, seq uint64) { b.settle(s, entryID(s.lane, seq)) }
+func (b *Batch) Release(s *Schedule, id EntryID) { b.settle(s, id) }
 
 func (b *Batch) settle(ix index, id EntryID) {
 	if n := len(b.ops); n > 0 {
@@ -130,7 +130,7 @@ func spill(ix index) {
 //
 //	enqueue: payload bytes | for each target: index | lane | seq | deadline
 //	settle:  index | lane | seq | count
-//	requeue: index | lane | seq | deliveries | failures | not before | ahead | annotations
+//	requeue: index | lane | seq | deliveries | failures | not before | fate | ahead | annotations
 //	purge:   index | lane | first seq
 //
 // The targets have a record of their own, after the message's, so that a

@@ -253,3 +253,25 @@ func TestFullDiskHoldsBackConfirmsUntilThereIsRoom(t *testing.T) {
 	f = open(t, onDisk(d.CutPower()))
 	f.expect(f.a, "during")
 }
+
+func TestLackOfFileDescriptorsPasses(t *testing.T) {
+	d := simdisk.New(1)
+	f := open(t, onDisk(d))
+	refusals := 2
+	d.SetFault(func(op simdisk.Op, _ string) error {
+		if op == simdisk.Name && refusals > 0 {
+			refusals--
+			return syscall.EMFILE
+		}
+		return nil
+	})
+	f.journal.endSegment()
+	woken := make(signal, 1)
+	if p := f.put("m", f.a); !f.Synced(p, &Waiter{Waker: woken}) {
+		select {
+		case <-woken:
+		case <-f.Failed():
+			t.Fatal(f.Health())
+		}
+	}
+}

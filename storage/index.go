@@ -22,6 +22,10 @@ type Entry struct {
 // A laneID is a priority and, in the lowest bit, whether the lane is transient.
 type laneID uint16
 
+// doomedLane marks a lane whose entries are doomed as they arrive. It has their
+// fate in place of a priority.
+const doomedLane laneID = 1 << 9
+
 func newLaneID(priority uint8, durable bool) laneID {
 	if durable {
 		return laneID(priority) << 1
@@ -35,7 +39,7 @@ func (l laneID) durable() bool   { return l&1 == 0 }
 // An EntryID names an entry within its index: a lane and a sequence number.
 type EntryID uint64
 
-const seqBits = 55
+const seqBits = 54
 
 func entryID(lane laneID, seq uint64) EntryID { return EntryID(lane)<<seqBits | EntryID(seq) }
 func (id EntryID) lane() laneID               { return laneID(id >> seqBits) }

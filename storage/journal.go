@@ -51,7 +51,7 @@ type journal struct {
 	unwritten  int
 	generation uint64
 	waiters    []*Waiter
-	stall      error // the disk is full; writing is tried again
+	stall      error // room or file descriptors have run out; writing is tried again
 	err        error // final
 }
 

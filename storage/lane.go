@@ -1,8 +1,6 @@
 package storage
 
 import (
-	"slices"
-
 	"github.com/carbonmq/carbonmq/internal/varint"
 	"github.com/carbonmq/carbonmq/internal/window"
 )
@@ -16,8 +14,10 @@ type History struct {
 	Ahead bool
 	// NotBefore keeps it from consumers until Mature is called with a later time.
 	NotBefore Millis
-	// Annotations are opaque to the store, and must not be changed.
-	Annotations []byte
+	// Fate, if it is not zero, dooms it. The store gives the values no meaning.
+	Fate uint8
+	// Annotations are opaque to the store.
+	Annotations string
 
 	turn uint64 // its place among those that are Ahead
 }
@@ -31,14 +31,14 @@ func (h *History) Copy() History {
 }
 
 func (h *History) append(dst []byte) []byte {
-	dst = appendUints(dst, uint64(h.Deliveries), uint64(h.Failures), uint64(h.NotBefore))
+	dst = appendUints(dst, uint64(h.Deliveries), uint64(h.Failures), uint64(h.NotBefore), uint64(h.Fate))
 	return varint.AppendBytes(varint.AppendBool(dst, h.Ahead), h.Annotations)
 }
 
 func readHistory(r *varint.Reader) *History {
 	return &History{
 		Deliveries: uint32(r.Uint()), Failures: uint32(r.Uint()), NotBefore: Millis(r.Uint()),
-		Ahead: r.Bool(), Annotations: slices.Clone(r.Bytes()),
+		Fate: uint8(r.Uint()), Ahead: r.Bool(), Annotations: string(r.Bytes()),
 	}
 }
 

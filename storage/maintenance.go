@@ -28,7 +28,7 @@ type maintenance struct {
 	lastBytes int        // its size
 	used      map[segmentID]int64
 	// examined is a segment's usage when it was last searched for dead records, or
-	// else its size. It is searched again when the usage has halved.
+	// else its size. It is searched again when the usage has fallen.
 	examined map[segmentID]int64
 	drafts   []segmentID // rewritten, and waiting for a checkpoint
 }
@@ -139,6 +139,10 @@ func (s *Store) examined(id segmentID) int64 {
 	if bytes, ok := s.maintenance.examined[id]; ok {
 		return bytes
 	}
+	return s.fileSize(id)
+}
+
+func (s *Store) fileSize(id segmentID) int64 {
 	f, err := s.fs.Open(s.journal.segments.path(id))
 	if err != nil {
 		return int64(s.journal.segmentBytes)
@@ -170,15 +174,19 @@ func (s *Store) free() error {
 
 func (s *Store) rewriteSparse(used map[segmentID]int64) (more bool, err error) {
 	m := &s.maintenance
-	searched := 0
+	searched, longShot := 0, false
 	for _, id := range slices.Sorted(maps.Keys(m.examined)) {
-		if used[id] > m.examined[id]/2 || s.damage.Load() != nil {
+		// Usage understates shared messages, so even a small fall may have killed
+		// many. Such a segment is searched too, but only one in a round.
+		halved := used[id] <= m.examined[id]/2
+		if !halved && (used[id] >= m.examined[id] || used[id] > s.fileSize(id)/2) || s.damage.Load() != nil {
 			continue
 		}
 		s.markChanged()
-		if used[id] != m.used[id] { // it is being consumed, and may soon be dead
+		if used[id] != m.used[id] || !halved && longShot { // in the first case it may soon be dead
 			continue
 		}
+		longShot = longShot || !halved
 		if searched++; searched > rewritesPerRound {
 			return true, nil
 		}

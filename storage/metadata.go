@@ -129,7 +129,7 @@ func (s *Store) UpdateMetadata(records []Record) error {
 	}
 	if err := m.update(records); err != nil {
 		err = fmt.Errorf("cannot update %s: %w", m.path, err)
-		if !disk.IsFull(err) {
+		if !disk.IsFull(err) || !m.unchanged() {
 			// The update may or may not be on disk, so memory can no longer be
 			// trusted to agree with it.
 			s.journal.fail(err)
@@ -138,6 +138,12 @@ func (s *Store) UpdateMetadata(records []Record) error {
 	}
 	s.journal.noteGeneration(m.generation)
 	return nil
+}
+
+// unchanged reports whether the table is as it was before an update that failed.
+func (m *metadata) unchanged() bool {
+	again := metadata{table: m.table, hashes: map[ID]uint64{}}
+	return again.verify() == nil && again.generation == m.generation
 }
 
 func (m *metadata) update(records []Record) error {

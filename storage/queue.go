@@ -3,19 +3,18 @@ package storage
 import (
 	"cmp"
 	"slices"
-
-	"github.com/carbonmq/carbonmq/internal/varint"
 )
 
 // A Queue is an index that yields its entries by priority, and oldest first. An
-// entry is ready, out (taken and not yet settled), or waiting (requeued for a
-// later time). Every method needs its lock.
+// entry is ready, out (taken and not yet settled), waiting (requeued for a later
+// time), or doomed (to be moved elsewhere). Every method needs its lock.
 type Queue struct {
 	indexCore
 	lanes []*lane // by falling id, so by falling priority
 
 	returned heap[returned] // ready entries that have been out
 	waiting  heap[waiting]
+	doomed   []EntryID
 	turns    uint64
 	resumed  bool // replay is over, so the heaps and the counts are kept
 
@@ -53,6 +52,7 @@ func (a waiting) Less(b waiting) bool {
 // Taken is an entry that is out.
 type Taken struct {
 	Entry
+	ID      EntryID
 	Seen    bool     // it may have been delivered before
 	History *History // nil unless it has been requeued; never changed in place
 }
@@ -68,7 +68,7 @@ func (s *Store) NewQueue(id ID) *Queue {
 // Drop forgets the queue and all that is in it.
 func (q *Queue) Drop() {
 	q.unregister()
-	q.lanes, q.returned, q.waiting = nil, nil, nil
+	q.lanes, q.returned, q.waiting, q.doomed = nil, nil, nil, nil
 	q.ready, q.out, q.readyBytes, q.annotationBytes = 0, 0, 0, 0
 }
 
@@ -84,13 +84,25 @@ func (q *Queue) Out() int { return q.out }
 // Waiting is the number of entries that wait for a later time.
 func (q *Queue) Waiting() int { return len(q.waiting) }
 
+// Doomed is the number of doomed entries.
+func (q *Queue) Doomed() int { return len(q.doomed) }
+
 // AnnotationBytes is the memory that the entries' annotations take.
 func (q *Queue) AnnotationBytes() int { return q.annotationBytes }
 
 // Reserve gives a message its place. The target must be enqueued, and the batch
 // applied, before the lock is released.
 func (q *Queue) Reserve(priority uint8, durable bool, deadline Millis) Target {
-	l := q.lane(newLaneID(priority, durable))
+	return q.reserve(newLaneID(priority, durable), deadline)
+}
+
+// ReserveDoomed is Reserve for a message that is never to be ready.
+func (q *Queue) ReserveDoomed(fate uint8, durable bool) Target {
+	return q.reserve(doomedLane|newLaneID(fate, durable), 0)
+}
+
+func (q *Queue) reserve(id laneID, deadline Millis) Target {
+	l := q.lane(id)
 	l.next++
 	return Target{q, entryID(l.id, l.next-1), deadline}
 }
@@ -155,7 +167,7 @@ func (q *Queue) takenEntry(id EntryID) *takenEntry { return q.lane(id.lane()).ta
 func (q *Queue) Taken(id EntryID) Taken {
 	l := q.lane(id.lane())
 	t := l.taken.Get(id.seq())
-	return Taken{t.Entry, t.history != nil || t.Seq < l.seenBefore, t.history}
+	return Taken{t.Entry, id, t.history != nil || t.Seq < l.seenBefore, t.history}
 }
 
 // PutBack undoes Take for an entry that no consumer has seen.
@@ -168,6 +180,26 @@ func (q *Queue) makeReady(id EntryID, t *takenEntry) {
 	t.out = false
 	q.ready, q.readyBytes = q.ready+1, q.readyBytes+int64(t.PayloadBytes)
 	q.returned.push(returned{id, t.history.Copy().turn, t.position})
+}
+
+// Doom dooms an entry that is out. This is not journalled, so it is for reasons
+// that will hold again after a crash.
+func (q *Queue) Doom(id EntryID, fate uint8) {
+	t := q.takenEntry(id)
+	h := t.history.Copy()
+	h.Fate, t.history = fate, &h
+	q.out--
+	q.giveBack(id, t)
+}
+
+// TakeDoomed hands out doomed entries, oldest first, until they add up to maxBytes.
+func (q *Queue) TakeDoomed(dst []Taken, maxBytes int) []Taken {
+	for ; len(q.doomed) > 0 && maxBytes > 0; q.doomed = q.doomed[1:] {
+		q.out++
+		dst = append(dst, q.Taken(q.doomed[0]))
+		maxBytes -= int(dst[len(dst)-1].Size)
+	}
+	return dst
 }
 
 // Mature makes ready the waiting entries whose time has come. It returns the time
@@ -193,119 +225,4 @@ func (q *Queue) takeBack(each func(EntryID)) {
 		each(r.id)
 	}
 	q.returned, q.waiting = nil, nil
-}
-
-// The operations of the journal follow.
-
-func (q *Queue) push(id laneID, e Entry) {
-	l := q.lane(id)
-	l.end = e.Seq + 1
-	l.fresh.push(&q.indexCore, e)
-	l.usage.add(&e)
-	q.ready, q.readyBytes = q.ready+1, q.readyBytes+int64(e.PayloadBytes)
-}
-
-func (q *Queue) settle(id EntryID) {
-	l := q.lane(id.lane())
-	l.takeBefore(q.store, id.seq()+1)
-	if t, ok := l.taken.Remove(id.seq()); ok {
-		l.usage.remove(&t.Entry)
-		q.out--
-		q.annotationBytes -= len(t.history.Copy().Annotations)
-	}
-}
-
-func (q *Queue) requeue(id EntryID, h *History) {
-	l := q.lane(id.lane())
-	l.takeBefore(q.store, id.seq()+1)
-	t := l.taken.Get(id.seq())
-	if t == nil {
-		return
-	}
-	if h.turn = 0; h.Ahead {
-		q.turns++
-		h.turn = q.turns
-	}
-	q.annotationBytes += len(h.Annotations) - len(t.history.Copy().Annotations)
-	t.history = h
-	if q.resumed {
-		q.out--
-		q.giveBack(id, t)
-	}
-}
-
-func (q *Queue) giveBack(id EntryID, t *takenEntry) {
-	if until := t.history.Copy().NotBefore; until != 0 {
-		t.out = false
-		q.waiting.push(waiting{id, until})
-	} else {
-		q.makeReady(id, t)
-	}
-}
-
-// purge drops a lane's entries from one on, none of which has been taken.
-func (q *Queue) purge(from EntryID) {
-	l := q.lane(from.lane())
-	l.takeBefore(q.store, from.seq())
-	q.ready, q.readyBytes = q.ready-l.fresh.count, q.readyBytes-l.fresh.bytes
-	l.fresh, l.usage = fifo{}, nil
-	for _, t := range l.taken.All() {
-		l.usage.add(&t.Entry)
-	}
-}
-
-// What checkpoints and rewriting need follows.
-
-func (q *Queue) fifos() []*fifo {
-	fifos := make([]*fifo, len(q.lanes))
-	for i, l := range q.lanes {
-		fifos[i] = &l.fresh
-	}
-	return fifos
-}
-
-func (q *Queue) holds(id EntryID, _ Millis) bool {
-	i, found := q.findLane(id.lane())
-	return found && (id.seq() >= q.lanes[i].firstFresh() || q.lanes[i].taken.Get(id.seq()) != nil)
-}
-
-func (q *Queue) addUsage(total map[segmentID]int64) {
-	for _, l := range q.lanes {
-		l.usage.addTo(total)
-	}
-}
-
-// appendState writes the durable lanes, each behind its id.
-func (q *Queue) appendState(dst []byte) []byte {
-	for _, l := range q.lanes {
-		if l.id.durable() {
-			dst = l.appendState(appendUints(dst, uint64(l.id)))
-		}
-	}
-	return dst
-}
-
-func (q *Queue) restore(r *varint.Reader) {
-	for len(r.Rest) > 0 {
-		l := q.lane(laneID(r.Uint()))
-		l.restore(r)
-		for _, t := range l.taken.All() {
-			q.turns = max(q.turns, t.history.Copy().turn)
-		}
-	}
-}
-
-func (q *Queue) resume(crashed bool) {
-	q.resumed = true
-	q.ready, q.out, q.readyBytes, q.annotationBytes = 0, 0, 0, 0
-	for _, l := range q.lanes {
-		if l.next = l.end; crashed {
-			l.seenBefore = l.end
-		}
-		q.ready, q.readyBytes = q.ready+l.fresh.count, q.readyBytes+l.fresh.bytes
-		for seq, t := range l.taken.All() {
-			q.annotationBytes += len(t.history.Copy().Annotations)
-			q.giveBack(entryID(l.id, seq), t)
-		}
-	}
 }

@@ -99,7 +99,7 @@ func TestRequeuedEntriesKeepPlaceAndHistory(t *testing.T) {
 		}
 		ids, _ := takeEntries(f.a, 5)
 		f.batch(func(b *Batch) {
-			b.Requeue(f.a, ids[3], History{Ahead: true, Deliveries: 3, Failures: 2, Annotations: []byte("note")})
+			b.Requeue(f.a, ids[3], History{Ahead: true, Deliveries: 3, Failures: 2, Annotations: "note"})
 			b.Requeue(f.a, ids[4], History{NotBefore: 500})
 			b.Requeue(f.a, ids[0], History{})
 			b.Requeue(f.a, ids[2], History{Ahead: true})
@@ -107,7 +107,7 @@ func TestRequeuedEntriesKeepPlaceAndHistory(t *testing.T) {
 		})
 		f = next(f)
 		ids, entries := takeEntries(f.a, 1)
-		if h := entries[0].History; h.Deliveries != 3 || h.Failures != 2 || string(h.Annotations) != "note" || !entries[0].Seen {
+		if h := entries[0].History; h.Deliveries != 3 || h.Failures != 2 || h.Annotations != "note" || !entries[0].Seen {
 			t.Fatalf("history %+v", h)
 		}
 		f.batch(func(*Batch) { f.a.PutBack(ids[0]) })
@@ -179,7 +179,7 @@ func TestScheduleYieldsInDueOrder(t *testing.T) {
 			}
 			f.batch(func(b *Batch) {
 				for _, e := range entries {
-					b.Release(f.schedule, e.Seq)
+					b.Release(f.schedule, e.ID)
 				}
 			})
 			f.batch(func(*Batch) {

@@ -77,7 +77,7 @@ func (s *Schedule) TakeDue(dst []Taken, now Millis, maxBytes int) []Taken {
 	for e := s.top(); e != nil && e.Deadline <= now && maxBytes > 0; e = s.top() {
 		taken := s.pop()
 		s.out[taken.Seq] = taken
-		dst, maxBytes = append(dst, Taken{Entry: taken}), maxBytes-int(taken.Size)
+		dst, maxBytes = append(dst, Taken{Entry: taken, ID: entryID(s.lane, taken.Seq)}), maxBytes-int(taken.Size)
 	}
 	return dst
 }

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/carbonmq/carbonmq/internal/disk"
 )
@@ -27,6 +28,7 @@ const (
 	runBytes           = 12
 
 	maxOpenSegments = 64
+	filePatience    = time.Minute
 )
 
 // A run is consecutive records.
@@ -93,8 +95,19 @@ func (s *segments) create(id segmentID) (disk.File, error) {
 	return f, nil
 }
 
-// acquire opens a segment; the caller must release it.
+// acquire opens a segment; the caller must release it. It waits out a lack of file
+// descriptors, which is no reason to give up on a message.
 func (s *segments) acquire(id segmentID) (*segment, error) {
+	for deadline := time.Now().Add(filePatience); ; time.Sleep(stallRetry) {
+		seg, err := s.tryAcquire(id)
+		if !disk.IsOutOfFiles(err) || time.Now().After(deadline) {
+			return seg, err
+		}
+		s.close()
+	}
+}
+
+func (s *segments) tryAcquire(id segmentID) (*segment, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if seg := s.open[id]; seg != nil {

@@ -81,3 +81,22 @@ func TestSlowQueuePinsLittleMoreThanItsOwnBytes(t *testing.T) {
 	f.expect(f.c, kept...)
 	f.expect(f.a)
 }
+
+func TestLastQueueToSettleFreesTheSharedBodies(t *testing.T) {
+	d := simdisk.New(1)
+	f := open(t, onDisk(d))
+	for _, body := range numbered(60, 3000) {
+		f.put(body, f.a, f.b, f.c)
+		f.put(body[:1200], f.c)
+	}
+	f.consume(f.a, 60)
+	ids, _ := takeEntries(f.c, 120)
+	for i := 0; i < len(ids); i += 2 {
+		f.settle(f.c, ids[i])
+	}
+	f.settleDown() // it finds all bodies still live
+	f.consume(f.b, 60)
+	if f.settleDown(); d.Bytes() > 60*1200*3/2 {
+		t.Fatalf("%d bytes on disk for %d bytes of messages", d.Bytes(), 60*1200)
+	}
+}

@@ -41,7 +41,7 @@ func (j *journal) writeLoop() {
 		if err == nil && wantSync {
 			err = j.writer.sync()
 		}
-		if err != nil && (errors.Is(err, errSync) || !disk.IsFull(err)) {
+		if err != nil && (errors.Is(err, errSync) || !disk.IsFull(err) && !disk.IsOutOfFiles(err)) {
 			j.fail(err)
 		}
 		j.mu.Lock()
@@ -80,7 +80,7 @@ func (j *journal) wrote(pieces []piece, end Position) {
 	j.cache.evict(end)
 	if j.stall != nil {
 		j.stall = nil
-		j.log.Info().Msg("the disk has room again")
+		j.log.Info().Msg("the journal can be written again")
 	}
 }
 
@@ -89,7 +89,7 @@ func (j *journal) stalled(cause error) {
 		return
 	}
 	if j.stall == nil {
-		j.log.Error().Err(cause).Msg("the disk is full; messages are refused until there is room")
+		j.log.Error().Err(cause).Msg("cannot write the journal; messages are refused until that works again")
 	}
 	j.stall = cause
 	j.congested.Store(true)

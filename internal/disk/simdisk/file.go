@@ -142,6 +142,9 @@ func (t *table) Each(visit func(disk.Row) error) error {
 }
 
 func (t *table) Update(rows []disk.Row) error {
+	if f := t.disk.beforeUpdate.Load(); f != nil {
+		(*f)()
+	}
 	err := t.disk.change(Update, t.path, func() error {
 		for _, row := range rows {
 			if t.inode.rows[row.Key] = slices.Clone(row.Value); row.Value == nil {

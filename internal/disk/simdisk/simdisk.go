@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/carbonmq/carbonmq/internal/disk"
 )
@@ -39,6 +40,8 @@ type Fault func(op Op, path string) error
 
 // A Disk is the file system as one process sees it.
 type Disk struct {
+	beforeUpdate atomic.Pointer[func()]
+
 	mu      sync.Mutex
 	random  *rand.Rand
 	fault   Fault
@@ -78,6 +81,10 @@ func (d *Disk) SetFault(f Fault) {
 	defer d.mu.Unlock()
 	d.fault = f
 }
+
+// BeforeUpdate has f called before each update of a table. Unlike a Fault, it may
+// block without holding up other calls.
+func (d *Disk) BeforeUpdate(f func()) { d.beforeUpdate.Store(&f) }
 
 // Kill stops the process and returns the disk as the next one finds it: whole,
 // but no more synced than it was.

@@ -1,0 +1,62 @@
+package broker
+
+import "github.com/carbonmq/carbonmq/storage"
+
+// How a queue takes a message in. All of it needs the queue's lock.
+
+// quorumPriority is the rank of a message without a priority in a quorum queue.
+const quorumPriority = 4
+
+// admission counts what the batch being committed has added so far.
+type admission struct {
+	begun        bool
+	consumerRoom int // messages that will go straight to consumers
+	count        int
+	bytes        int64
+
+	annotationBytes int
+}
+
+// admit decides whether the queue takes a message.
+func (q *queue) admit(p *publish) bool {
+	if q.settings.overflow == dropHead || p.owed {
+		return true
+	}
+	a := &q.admission
+	if !a.begun {
+		a.begun, a.consumerRoom = true, q.consumers.room()
+	}
+	if a.consumerRoom > 0 {
+		a.consumerRoom--
+		return true
+	}
+	count, bytes := a.count+1, a.bytes+int64(p.payloadBytes)
+	if q.settings.exceeded(q.index.Ready()+count, q.index.ReadyBytes()+bytes) {
+		return false
+	}
+	a.count, a.bytes = count, bytes
+	return true
+}
+
+func (q *queue) deadLettersRefused() bool {
+	return q.settings.overflow == rejectPublishDLX && q.settings.deadLetter.enabled
+}
+
+// keeps reports whether the queue's copy survives a restart.
+func (q *queue) keeps(p *publish) bool { return q.durable() && (p.durable || q.settings.quorum) }
+
+// target reserves the message's place in the queue.
+func (q *queue) target(p *publish, now storage.Millis) storage.Target {
+	priority, ttl := p.priority, q.settings.messageTTL
+	if !p.hasPriority && q.settings.quorum {
+		priority = quorumPriority
+	}
+	if p.hasTTL {
+		ttl = min(ttl, p.ttl.Milliseconds())
+	}
+	var deadline storage.Millis
+	if ttl != noLimit {
+		deadline = now + storage.Millis(ttl)
+	}
+	return q.index.Reserve(min(priority, q.settings.maxPriority), q.keeps(p), deadline)
+}

@@ -1,0 +1,118 @@
+package broker
+
+import (
+	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+const (
+	// maxDying bounds the messages that expire or overflow under one hold of the
+	// queue's lock, and those that wait to be dead-lettered.
+	maxDying = 16 << 10
+	// maxWaiting messages that wait out a retry delay pause the deliveries, since
+	// each takes memory.
+	maxWaiting = 100_000
+)
+
+// poke lets the queue act on what has changed outside it, such as the time.
+func (q *queue) poke() {
+	q.index.Lock()
+	q.unlock()
+}
+
+// unlock releases the queue's lock after something may have changed. The caller
+// must hold no other index's lock, nor vhost.mu.
+func (q *queue) unlock() {
+	bereaved := q.advance(q.vhost.broker.now())
+	q.index.Unlock()
+	if bereaved {
+		q.bury()
+	}
+}
+
+func (q *queue) ring() {
+	q.index.Lock()
+	q.wakeup.stop()
+	unused := q.unused(q.vhost.broker.now())
+	q.unlock()
+	if unused {
+		q.deleteIf(func() bool { return q.unused(q.vhost.broker.now()) })
+	}
+}
+
+// The methods below need the queue's lock.
+
+// advance brings the queue up to date: it hands ready messages to consumers, lets
+// those die that have expired or exceed the limits, and sets the timer. If it
+// returns true, bury must be called once the lock is released.
+func (q *queue) advance(now storage.Millis) (bereaved bool) {
+	if q.deleted {
+		return false
+	}
+	q.consumers.elect(q.settings.quorum)
+	q.wakeAt(now, q.index.Mature(now))
+	var drops storage.Batch
+	dropped := 0
+	for e := q.index.Peek(); e != nil; e = q.index.Peek() {
+		// A TTL of zero ends only after the consumers have had their chance.
+		if !expired(e, now-1) && q.dispatch() {
+			continue
+		}
+		reason := message.Expired
+		if !expired(e, now) {
+			if reason = message.MaxLength; !q.overflows() {
+				q.wakeAt(now, e.Deadline)
+				break
+			}
+		}
+		if dropped+q.index.Doomed() >= maxDying {
+			if dropped > 0 { // else bury goes on from here
+				q.wakeAt(now, now)
+			}
+			break
+		}
+		if id := q.index.Take(); q.settings.deadLetter.enabled {
+			q.index.Doom(id, uint8(reason))
+		} else {
+			drops.Settle(q.index, id)
+			dropped++
+		}
+	}
+	q.vhost.broker.store.Apply(&drops)
+	if q.settings.expires != noLimit && q.consumers.count == 0 {
+		due := q.lastUsed + storage.Millis(q.settings.expires)
+		if due <= now { // it is being deleted, which may fail
+			due = now + retryMillis
+		}
+		q.wakeAt(now, due)
+	}
+	return q.index.Doomed() > 0 && !q.burying
+}
+
+func expired(e *storage.Entry, now storage.Millis) bool { return e.Deadline != 0 && e.Deadline <= now }
+
+func (q *queue) overflows() bool {
+	return q.settings.overflow == dropHead && q.settings.exceeded(q.index.Ready(), q.index.ReadyBytes())
+}
+
+func (q *queue) unused(now storage.Millis) bool {
+	return q.consumers.count == 0 && int64(now-q.lastUsed) >= q.settings.expires
+}
+
+func (q *queue) dispatch() bool {
+	if q.index.Waiting() >= maxWaiting {
+		return false
+	}
+	c := q.consumers.next()
+	if c != nil {
+		c.assign(q.index.Take())
+	}
+	return c != nil
+}
+
+// wakeAt takes zero for never.
+func (q *queue) wakeAt(now, at storage.Millis) {
+	if at != 0 && !q.wakeup.ringsBy(at) {
+		q.wakeup.by(q.vhost.broker, now, at, q.ring)
+	}
+}

@@ -1,0 +1,109 @@
+package broker
+
+import (
+	"slices"
+	"time"
+
+	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+// buryRounds bounds the work that one client does for a queue; the timer does the rest.
+const buryRounds = 64
+
+// bury dead-letters the queue's doomed messages. Each leaves the queue in the
+// batch that stores it for the next, so a crash neither loses nor doubles it. The
+// bodies have to be read and routed first, which is why this runs without the lock.
+func (q *queue) bury() {
+	broker := q.vhost.broker
+	f := fetchPool.Get()
+	defer f.release()
+	q.index.Lock()
+	defer q.index.Unlock()
+	if q.burying {
+		return
+	}
+	q.burying = true
+	room := true
+	for round := 0; round < buryRounds && room && q.index.Doomed() > 0; round++ {
+		q.index.Unlock()
+		room = broker.store.WaitForRoom()
+		q.index.Lock()
+		if room {
+			settings := q.settings.deadLetter
+			f.entries = q.index.TakeDoomed(f.entries[:0], takeBytes)
+			q.index.Unlock()
+			q.deadLetter(f, settings)
+			q.index.Lock()
+		}
+	}
+	q.burying = false
+	if now := broker.now(); !room && !q.deleted {
+		q.wakeAt(now, now+retryMillis)
+	} else if q.index.Doomed() > 0 {
+		q.wakeAt(now, now)
+	}
+}
+
+func (q *queue) deadLetter(f *fetch, settings deadLetterSettings) {
+	v := q.vhost
+	b := Batch{vhost: v}
+	m, now := &f.delivery.Message, v.broker.clock.Now()
+	f.reader.Load(v.broker.store, f.entries)
+	for i := range f.entries {
+		entry := &f.entries[i]
+		if err := f.decode(i, m); err != nil {
+			q.reportDamage(err)
+			continue
+		}
+		b.remove(target{queue: q}, entry.ID)
+		if !settings.enabled { // no longer
+			continue
+		}
+		deaths := q.recordDeath(m, entry, settings, now)
+		route, err := b.router.route(v, m, deadLettering)
+		if err != nil {
+			v.broker.sparseLog.Warn().Str("vhost", v.name).Str("queue", q.spec.Name).Str("exchange", settings.exchange).
+				Msg("dead letters are dropped, because the dead-letter exchange does not exist")
+			continue
+		}
+		route.targets = slices.DeleteFunc(route.targets, func(t target) bool {
+			return t.queue != nil && wouldCycle(deaths, t.queue.spec.Name)
+		})
+		route.count()
+		b.move(m, route, settings.atLeastOnce)
+	}
+	b.Commit()
+}
+
+// recordDeath turns m into the message that goes to the dead-letter exchange.
+func (q *queue) recordDeath(m *message.Message, entry *storage.Taken, settings deadLetterSettings, now time.Time) []message.Death {
+	deaths := m.Die(q.spec.Name, message.Reason(entry.History.Fate), now, q.attempts(entry))
+	m.Exchange = []byte(settings.exchange)
+	if settings.hasKey {
+		m.ReplaceKeys([]byte(settings.key))
+	}
+	return deaths
+}
+
+// wouldCycle reports whether a message has been in the queue before, with no
+// rejection since. A loop that no consumer takes part in would never end.
+func wouldCycle(newestFirst []message.Death, queue string) bool {
+	for _, d := range newestFirst {
+		if d.Reason == message.Rejected {
+			return false
+		}
+		if d.Queue == queue {
+			return true
+		}
+	}
+	return false
+}
+
+func (q *queue) reportDamage(cause error) {
+	q.index.Lock()
+	defer q.index.Unlock()
+	if !q.deleted { // else its segment may rightly be gone
+		q.vhost.broker.store.ReportDamage(cause)
+	}
+}

@@ -1,0 +1,122 @@
+package broker
+
+import (
+	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+// maxAnnotationBytes bounds what consumers' annotations take in one queue's memory.
+const maxAnnotationBytes = 16 << 20
+
+// settle turns a consumer's outcome into a journal operation. It needs the
+// queue's lock.
+func (q *queue) settle(journal *storage.Batch, id storage.EntryID, s *Settlement, now storage.Millis) {
+	if s.Outcome == Accept {
+		journal.Settle(q.index, id)
+		return
+	}
+	h := q.index.Taken(id).History.Copy()
+	h.Deliveries++
+	failed := s.Failed || s.Outcome == Abandon && !q.settings.quorum
+	if failed {
+		h.Failures++
+	}
+	switch {
+	case s.Outcome == Reject:
+		h.Fate = uint8(message.Rejected)
+	case failed && int64(h.Failures) > q.settings.deliveryLimit:
+		h.Fate = uint8(message.DeliveryLimit)
+	}
+	if h.Fate != 0 && !q.settings.deadLetter.enabled {
+		journal.Settle(q.index, id)
+		return
+	}
+	h.Ahead = q.settings.quorum
+	h.NotBefore = q.settings.retryAt(now, failed, h.Failures)
+	if s.NotBefore != 0 {
+		h.NotBefore = min(storage.Millis(s.NotBefore), now+maxMillis)
+	}
+	if h.NotBefore <= now {
+		h.NotBefore = 0
+	}
+	if s.Annotations != "" {
+		h.Annotations = q.annotate(h.Annotations, s.Annotations)
+	}
+	journal.Requeue(q.index, id, h)
+}
+
+// retryAt is when a requeued message is ready again.
+func (s *queueSettings) retryAt(now storage.Millis, failed bool, failures uint32) storage.Millis {
+	if s.retry == retryDisabled || s.retry == retryFailed && !failed || s.retry == retryReturned && failed {
+		return now
+	}
+	longest := max(s.retryMax, s.retryMin)
+	steps := min(int64(max(failures, 1)), longest/s.retryMin+1) // keeps the product in range
+	return now + storage.Millis(min(s.retryMin*steps, longest))
+}
+
+// annotate keeps the annotations as they were if the bounds leave no room.
+func (q *queue) annotate(old string, added message.Annotations) string {
+	merged, err := message.Annotations(old).Merge(added)
+	if q.admission.annotationBytes += len(merged) - len(old); err == nil &&
+		q.index.AnnotationBytes()+q.admission.annotationBytes <= maxAnnotationBytes {
+		return string(merged)
+	}
+	q.vhost.broker.sparseLog.Warn().Str("vhost", q.vhost.name).Str("queue", q.spec.Name).
+		Msg("a consumer's annotations exceed the limit for a message or a queue, and are not kept")
+	return old
+}
+
+// armTimeout needs the queue's lock.
+func (c *Consumer) armTimeout(now storage.Millis) {
+	timeout := c.timeout()
+	if timeout == noLimit || c.spec.Presettled {
+		return
+	}
+	for _, oldest := range c.leases.All() {
+		if due := oldest.since + storage.Millis(timeout) + 1; !c.wakeup.ringsBy(due) {
+			c.wakeup.by(c.queue.vhost.broker, now, due, c.ring)
+		}
+		break
+	}
+}
+
+func (c *Consumer) timeout() int64 {
+	if c.spec.HasTimeout {
+		return c.spec.Timeout.Milliseconds()
+	}
+	return c.queue.settings.consumerTimeout
+}
+
+// ring takes back the messages that the consumer has held for too long.
+func (c *Consumer) ring() {
+	q := c.queue
+	q.index.Lock()
+	c.wakeup.stop()
+	now, timeout := q.vhost.broker.now(), c.timeout()
+	var last uint64
+	for number, l := range c.leases.All() {
+		if int64(now-l.since) <= timeout {
+			break
+		}
+		last = number
+	}
+	ended := last != 0 && c.spec.EndOnTimeout && !c.cancelled
+	if ended {
+		c.end(refuse(TimedOut, "delivery acknowledgement on %s timed out after %d ms", q, timeout))
+	}
+	if last != 0 {
+		c.settleLocked(last, Settlement{Outcome: Requeue})
+		c.lastOverdue.Store(last)
+		if c.overdue.Store(true); c.spec.Waker != nil { // the holder of a get has none
+			c.spec.Waker.Wake()
+		}
+	}
+	c.armTimeout(now)
+	q.unlock()
+	if ended {
+		c.left()
+	} else {
+		c.spec.Shared.share()
+	}
+}

@@ -1,0 +1,126 @@
+package storage
+
+import "github.com/carbonmq/carbonmq/internal/varint"
+
+// How a Queue applies the operations of the journal.
+
+func (q *Queue) push(id laneID, e Entry) {
+	l := q.lane(id)
+	l.end = e.Seq + 1
+	l.usage.add(&e)
+	if id&doomedLane != 0 {
+		l.taken.Append(e.Seq, takenEntry{Entry: e, history: &History{Fate: id.priority()}})
+		q.doomed = append(q.doomed, entryID(id, e.Seq))
+		return
+	}
+	l.fresh.push(&q.indexCore, e)
+	q.ready, q.readyBytes = q.ready+1, q.readyBytes+int64(e.PayloadBytes)
+}
+
+func (q *Queue) settle(id EntryID) {
+	l := q.lane(id.lane())
+	l.takeBefore(q.store, id.seq()+1)
+	if t, ok := l.taken.Remove(id.seq()); ok {
+		l.usage.remove(&t.Entry)
+		q.out--
+		q.annotationBytes -= len(t.history.Copy().Annotations)
+	}
+}
+
+func (q *Queue) requeue(id EntryID, h *History) {
+	l := q.lane(id.lane())
+	l.takeBefore(q.store, id.seq()+1)
+	t := l.taken.Get(id.seq())
+	if t == nil {
+		return
+	}
+	if h.turn = 0; h.Ahead {
+		q.turns++
+		h.turn = q.turns
+	}
+	q.annotationBytes += len(h.Annotations) - len(t.history.Copy().Annotations)
+	t.history = h
+	if q.resumed {
+		q.out--
+		q.giveBack(id, t)
+	}
+}
+
+func (q *Queue) giveBack(id EntryID, t *takenEntry) {
+	t.out = false
+	switch h := t.history.Copy(); {
+	case h.Fate != 0:
+		q.doomed = append(q.doomed, id)
+	case h.NotBefore != 0:
+		q.waiting.push(waiting{id, h.NotBefore})
+	default:
+		q.makeReady(id, t)
+	}
+}
+
+// purge drops a lane's entries from one on, none of which has been taken.
+func (q *Queue) purge(from EntryID) {
+	l := q.lane(from.lane())
+	l.takeBefore(q.store, from.seq())
+	q.ready, q.readyBytes = q.ready-l.fresh.count, q.readyBytes-l.fresh.bytes
+	l.fresh, l.usage = fifo{}, nil
+	for _, t := range l.taken.All() {
+		l.usage.add(&t.Entry)
+	}
+}
+
+// What checkpoints and rewriting need follows.
+
+func (q *Queue) fifos() []*fifo {
+	fifos := make([]*fifo, len(q.lanes))
+	for i, l := range q.lanes {
+		fifos[i] = &l.fresh
+	}
+	return fifos
+}
+
+func (q *Queue) holds(id EntryID, _ Millis) bool {
+	i, found := q.findLane(id.lane())
+	return found && (id.seq() >= q.lanes[i].firstFresh() || q.lanes[i].taken.Get(id.seq()) != nil)
+}
+
+func (q *Queue) addUsage(total map[segmentID]int64) {
+	for _, l := range q.lanes {
+		l.usage.addTo(total)
+	}
+}
+
+// appendState writes the durable lanes, each behind its id.
+func (q *Queue) appendState(dst []byte) []byte {
+	for _, l := range q.lanes {
+		if l.id.durable() {
+			dst = l.appendState(appendUints(dst, uint64(l.id)))
+		}
+	}
+	return dst
+}
+
+func (q *Queue) restore(r *varint.Reader) {
+	for len(r.Rest) > 0 {
+		l := q.lane(laneID(r.Uint()))
+		l.restore(r)
+		for _, t := range l.taken.All() {
+			q.turns = max(q.turns, t.history.Copy().turn)
+		}
+	}
+}
+
+func (q *Queue) resume(crashed bool) {
+	q.resumed, q.doomed = true, nil
+	q.ready, q.out, q.readyBytes, q.annotationBytes = 0, 0, 0, 0
+	for _, l := range q.lanes {
+		if l.next = l.end; crashed {
+			l.seenBefore = l.end
+		}
+		q.ready, q.readyBytes = q.ready+l.fresh.count, q.readyBytes+l.fresh.bytes
+		for seq, t := range l.taken.All() {
+			q.annotationBytes += len(t.history.Copy().Annotations)
+			q.giveBack(entryID(l.id, seq), t)
+		}
+	}
+}
