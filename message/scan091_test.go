@@ -89,7 +89,7 @@ func TestEveryBCCHeaderIsCut(t *testing.T) {
 		t.Errorf("headers %v", got)
 	}
 	as091, _ := m.AppendAMQP091(nil, Attempts{}, roomyFrame)
-	if all := append(as091, encoded10(m)...); bytes.Contains(all, []byte("secret")) {
+	if all := slices.Concat(as091, encoded10(m)); bytes.Contains(all, []byte("secret")) {
 		t.Errorf("deliveries show %q", all)
 	}
 	if p, _, _ := delivered091(t, withHeaders(t, Table{"BCC": []any{}}), roomyFrame); p.Headers == nil || len(p.Headers) > 0 {

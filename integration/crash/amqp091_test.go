@@ -1,6 +1,7 @@
 package crash
 
 import (
+	"errors"
 	"fmt"
 	"reflect"
 	"slices"
@@ -144,7 +145,9 @@ func TestTransactionsAreWholeAfterAKill(t *testing.T) {
 		}
 		n.kill()
 		for range workers {
-			<-ended
+			if refusal, ok := errors.AsType[*amqp091.Error](<-ended); ok && refusal.Server {
+				t.Errorf("a worker was stopped by the broker, not by the kill: %v", refusal)
+			}
 		}
 
 		c = n.start()
