@@ -28,10 +28,14 @@ type channel struct {
 	sequence   sequence
 
 	consumers map[string]*consumer
-	prefetch  int // of the consumers to come
+	replies   *consumer // the one of them that takes direct replies, or nil
+	prefetch  int       // of the consumers to come
 	shared    broker.SharedPrefetch
 	lastTag   uint64
 	unacked   window.Window[unacked]
+
+	sweepAt      int    // the size of unacked at which overdue deliveries are forgotten
+	sweptThrough uint64 // the highest tag so forgotten
 }
 
 func (c *connection) openChannel(number uint16, id wire091.MethodID, m wire091.Method) error {

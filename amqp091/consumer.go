@@ -1,12 +1,17 @@
 package amqp091
 
 import (
+	"time"
+
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire091"
 	"github.com/carbonmq/carbonmq/message"
 )
+
+// longestTimeout is also where a queue's x-consumer-timeout ends.
+const longestTimeout = 10 * 365 * 24 * time.Hour
 
 // A consumer has unlimited credit: its prefetch and the socket hold it back.
 type consumer struct {
@@ -44,15 +49,18 @@ func (ch *channel) consume(m *wire091.BasicConsume) error {
 	if err != nil {
 		return err
 	}
-	priority, err := consumerPriority(m.Arguments)
-	if err != nil {
+	spec := broker.ConsumerSpec{
+		Queue: name, Presettled: m.NoAck, Prefetch: ch.prefetch, Shared: &ch.shared, Exclusive: m.Exclusive, EndOnTimeout: true,
+	}
+	if err := readConsumerArguments(&spec, m.Arguments); err != nil {
 		return err
 	}
 	c.task = ch.conn.socket.NewTask(c.run)
-	c.queue, err = ch.conn.client.Consume(broker.ConsumerSpec{
-		Queue: name, Presettled: m.NoAck, Prefetch: ch.prefetch, Shared: &ch.shared,
-		Priority: priority, Exclusive: m.Exclusive, Waker: c.task,
-	})
+	if spec.Waker = c.task; name == broker.ReplyTo {
+		err = c.consumeReplies(spec)
+	} else {
+		c.queue, err = ch.conn.client.Consume(spec)
+	}
 	if err != nil {
 		return err
 	}
@@ -64,25 +72,38 @@ func (ch *channel) consume(m *wire091.BasicConsume) error {
 	return ch.answer(nil, m.NoWait, &wire091.BasicConsumeOk{ConsumerTag: c.tag})
 }
 
-func consumerPriority(arguments message.Table) (int, error) {
-	value, present := arguments["x-priority"]
-	priority, ok := message.Integer(value)
-	if present && !ok {
-		return 0, raise(wire091.PreconditionFailed, "invalid arg 'x-priority': got %s, want an integer", message.TypeName(value))
+// readConsumerArguments passes over unknown arguments, as RabbitMQ does.
+func readConsumerArguments(spec *broker.ConsumerSpec, arguments message.Table) error {
+	if value, present := arguments["x-priority"]; present {
+		priority, ok := message.Integer(value)
+		if !ok {
+			return raise(wire091.PreconditionFailed, "invalid arg 'x-priority': got %s, want an integer", message.TypeName(value))
+		}
+		spec.Priority = int(priority)
 	}
-	return int(priority), nil
+	if value, present := arguments["x-consumer-timeout"]; present {
+		millis, ok := message.Integer(value)
+		if !ok || millis < 0 {
+			return raise(wire091.PreconditionFailed, "invalid arg 'x-consumer-timeout': got %s, want an integer of at least 0", message.TypeName(value))
+		}
+		spec.HasTimeout, spec.Timeout = true, time.Duration(min(millis, longestTimeout.Milliseconds()))*time.Millisecond
+	}
+	return nil
 }
 
 func (c *consumer) run() {
 	ch := c.channel
-	if c.queue.Err() == nil {
+	switch err := c.queue.Err(); {
+	case err == nil:
 		c.queue.Take(broker.Unlimited, c.deliver)
 		ch.conn.deliver = wire091.BasicDeliver{} // it points into the broker's buffer
-		return
-	}
-	c.cancel()
-	if ch.conn.cancelNotify {
+	case ch.conn.cancelNotify:
+		c.cancel()
 		ch.send(&wire091.BasicCancel{ConsumerTag: c.tag, NoWait: true})
+	case broker.CodeOf(err) == broker.TimedOut: // the only way left to tell the client
+		ch.fail(0, raise(wire091.PreconditionFailed, "%v", err))
+	default:
+		c.cancel()
 	}
 }
 
@@ -107,6 +128,9 @@ func (c *consumer) cancel() {
 	c.queue.Cancel()
 	c.task.End()
 	delete(c.channel.consumers, c.tag)
+	if c.channel.replies == c {
+		c.channel.replies = nil
+	}
 }
 
 func (ch *channel) cancelConsumers() {

@@ -43,6 +43,7 @@ func (c *connection) sendStart() {
 		"exchange_exchange_bindings": true,
 		"basic.nack":                 true,
 		"consumer_priorities":        true,
+		"direct_reply_to":            true,
 		"per_consumer_qos":           true,
 		capabilityCancelNotify:       true,
 		capabilityFailureClose:       true,

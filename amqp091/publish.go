@@ -3,6 +3,7 @@ package amqp091
 import (
 	"errors"
 
+	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/wire091"
 	"github.com/carbonmq/carbonmq/message"
@@ -109,6 +110,11 @@ func (ch *channel) publish(properties, body []byte) error {
 		return ch.refuseProperties(err)
 	}
 	m.Exchange, m.Key = a.exchange, a.key
+	if string(c.scanner.ReplyTo) == broker.ReplyTo {
+		if err := ch.addressReplies(m); err != nil {
+			return err
+		}
+	}
 	routed, err := ch.batch().Publish(m)
 	if err != nil {
 		return err

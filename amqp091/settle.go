@@ -5,6 +5,9 @@ import (
 	"github.com/carbonmq/carbonmq/internal/wire091"
 )
 
+// firstSweep is how many deliveries a channel remembers whether or not they are overdue.
+const firstSweep = 1024
+
 // unacked is a delivery whose outcome the client owes us.
 type unacked struct {
 	lease         broker.Lease
@@ -16,6 +19,9 @@ type unacked struct {
 func (ch *channel) nextTag(noAck bool, u unacked) uint64 {
 	ch.lastTag++
 	if !noAck {
+		if ch.unacked.Len() >= max(ch.sweepAt, firstSweep) {
+			ch.forgetOverdue()
+		}
 		ch.unacked.Append(ch.lastTag, u)
 		if u.fromGet {
 			ch.conn.unackedGets++
@@ -28,6 +34,27 @@ func (ch *channel) forget(tag uint64) {
 	if u, _ := ch.unacked.Remove(tag); u.fromGet {
 		ch.conn.unackedGets--
 	}
+}
+
+// forgetOverdue drops deliveries that the queue has taken back. No prefetch counts
+// them, so a client that never acks could otherwise pile them up without bound.
+func (ch *channel) forgetOverdue() {
+	for tag, u := range ch.unacked.All() {
+		if u.lease.Overdue() && !u.inTransaction {
+			ch.forget(tag)
+			ch.sweptThrough = max(ch.sweptThrough, tag)
+		}
+	}
+	ch.sweepAt = 2 * ch.unacked.Len()
+}
+
+// owes reports whether the client may settle a tag. A late ack is harmless, so one
+// that may have been forgotten as overdue passes.
+func (ch *channel) owes(tag uint64) bool {
+	if u := ch.unacked.Get(tag); u != nil {
+		return !u.inTransaction
+	}
+	return 0 < tag && tag <= ch.sweptThrough
 }
 
 // refused is the settlement of a nack or a reject. Only a reject counts a
@@ -43,7 +70,7 @@ func refused(requeue, failed bool) broker.Settlement {
 func (ch *channel) settle(tag uint64, multiple bool, s broker.Settlement) error {
 	if multiple && tag == 0 {
 		tag = ch.lastTag
-	} else if u := ch.unacked.Get(tag); u == nil || u.inTransaction {
+	} else if !ch.owes(tag) {
 		return raise(wire091.PreconditionFailed, "unknown delivery tag %d", tag)
 	}
 	first, tx := tag, ch.tx
@@ -55,7 +82,7 @@ func (ch *channel) settle(tag uint64, multiple bool, s broker.Settlement) error 
 		return nil
 	}
 	if multiple {
-		first, tx.settledThrough = tx.settledThrough+1, tag
+		first, tx.settledThrough = tx.settledThrough+1, max(tx.settledThrough, tag)
 	}
 	for tag, u := range ch.unacked.Range(first, tag) {
 		if !u.inTransaction {
