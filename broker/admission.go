@@ -47,6 +47,7 @@ func (q *queue) keeps(p *publish) bool { return q.durable() && (p.durable || q.s
 
 // target reserves the message's place in the queue.
 func (q *queue) target(p *publish, now storage.Millis) storage.Target {
+	q.counts.Published++
 	priority, ttl := p.priority, q.settings.messageTTL
 	if !p.hasPriority && q.settings.quorum {
 		priority = quorumPriority

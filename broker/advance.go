@@ -71,6 +71,7 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 			}
 			break
 		}
+		q.counts.Died++
 		if id := q.index.Take(); q.settings.deadLetter.enabled {
 			q.index.Doom(id, uint8(reason))
 		} else {

@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	argQueueType = "x-queue-type"
-	classic      = "classic"
-	quorum       = "quorum"
+	argQueueType          = "x-queue-type"
+	argDeadLetterExchange = "x-dead-letter-exchange"
+	classic               = "classic"
+	quorum                = "quorum"
 
 	maxArgumentsBytes = 64 << 10
 	maxMillis         = 315_360_000_000 // ten years
@@ -93,7 +94,7 @@ var queueArguments = []struct {
 	{"x-max-length", integer(0, noLimit, func(s *queueSettings, n int64) { s.maxLength = n })},
 	{"x-max-length-bytes", integer(0, noLimit, func(s *queueSettings, n int64) { s.maxBytes = n })},
 	{"x-overflow", oneOf(func(s *queueSettings, i int) { s.overflow = overflow(i) }, "drop-head", "reject-publish", "reject-publish-dlx")},
-	{"x-dead-letter-exchange", name(func(s *queueSettings, x string) { s.deadLetter.enabled, s.deadLetter.exchange = true, x })},
+	{argDeadLetterExchange, name(func(s *queueSettings, x string) { s.deadLetter.enabled, s.deadLetter.exchange = true, x })},
 	{"x-dead-letter-routing-key", name(func(s *queueSettings, k string) { s.deadLetter.hasKey, s.deadLetter.key = true, k })},
 	{"x-dead-letter-strategy", oneOf(func(s *queueSettings, i int) { s.deadLetter.atLeastOnce = i == 1 }, "at-most-once", "at-least-once")},
 	{"x-max-priority", integer(0, 255, func(s *queueSettings, n int64) { s.maxPriority = uint8(n) })},
@@ -181,22 +182,34 @@ func forStreams(*queueSettings, any) string {
 	return "none: it is for streams, which are not supported"
 }
 
-// withQueueType returns arguments that name a type, without changing the given.
-func withQueueType(arguments message.Table) message.Table {
-	if _, ok := arguments[argQueueType]; ok {
-		return arguments
+// withQueueType returns arguments that name a type, without changing the spec's.
+func (v *vhost) withQueueType(spec QueueSpec) message.Table {
+	if _, ok := spec.Arguments[argQueueType]; ok {
+		return spec.Arguments
 	}
 	filled := message.Table{argQueueType: classic}
-	maps.Copy(filled, arguments)
+	if spec.Durable && !spec.Exclusive && !spec.AutoDelete && v.settings.Load().DefaultQueueType == quorum {
+		filled[argQueueType] = quorum
+	}
+	maps.Copy(filled, spec.Arguments)
 	return filled
 }
 
-// parseArguments checks the arguments of the queue that it names.
+// parseArguments checks the arguments that a queue is declared with.
 func parseArguments(of fmt.Stringer, arguments message.Table) (queueSettings, error) {
-	s := defaultSettings(arguments[argQueueType] == quorum)
 	if err := checkArgumentsSize(arguments); err != nil {
-		return s, err
+		return queueSettings{}, err
 	}
+	s, err := readArguments(of, arguments)
+	if argument, needs := s.unmetNeed(); err == nil && argument != "" {
+		err = refuse(InvalidArgument, "invalid arg '%s' for %s: it needs %s", argument, of, needs)
+	}
+	return s, err
+}
+
+// readArguments checks each argument on its own.
+func readArguments(of fmt.Stringer, arguments message.Table) (queueSettings, error) {
+	s := defaultSettings(arguments[argQueueType] == quorum)
 	for _, a := range queueArguments {
 		value, ok := arguments[a.name]
 		if !ok {
@@ -207,9 +220,6 @@ func parseArguments(of fmt.Stringer, arguments message.Table) (queueSettings, er
 				a.name, of, message.TypeName(value), quote(value, true), want)
 		}
 	}
-	if argument, needs := s.unmetNeed(); argument != "" {
-		return s, refuse(InvalidArgument, "invalid arg '%s' for %s: it needs %s", argument, of, needs)
-	}
 	return s, nil
 }
 
@@ -217,7 +227,7 @@ func parseArguments(of fmt.Stringer, arguments message.Table) (queueSettings, er
 func (s *queueSettings) unmetNeed() (argument, needs string) {
 	switch {
 	case s.deadLetter.hasKey && !s.deadLetter.enabled:
-		return "x-dead-letter-routing-key", "x-dead-letter-exchange"
+		return "x-dead-letter-routing-key", argDeadLetterExchange
 	case s.retry != retryDisabled && s.retryMin == 0:
 		return "x-delayed-retry-type", "x-delayed-retry-min"
 	case s.retryMax != 0 && s.retryMax < s.retryMin:

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/carbonmq/carbonmq/message"
@@ -23,6 +24,10 @@ type Batch struct {
 	*work  // nil while the batch is empty, so idle connections hold no buffers
 
 	verdicts []Verdict
+	writable struct { // the latest check that passed
+		grant    *grant
+		exchange string
+	}
 }
 
 // work is the content of a batch.
@@ -60,6 +65,8 @@ type publish struct {
 	delay           time.Duration
 	// confirmed: it is on the move within the broker, so a full disk must not lose it.
 	confirmed bool
+	// mandatory: a transaction fails if a queue has been deleted since routing.
+	mandatory bool
 	// owed: not even a full queue may refuse it.
 	owed bool
 }
@@ -94,7 +101,7 @@ func (c *Client) NewBatch() *Batch { return &Batch{vhost: c.vhost, client: c} }
 // makes the same check for each message.
 func (c *Client) CheckPublish(exchange string) error {
 	x, err := c.vhost.exchange(exchange)
-	if err != nil {
+	if err = cmp.Or(c.grant.Load().check(write, "exchange", exchange), err); err != nil {
 		return err
 	}
 	return x.checkPublish()
@@ -111,22 +118,38 @@ func (x *exchange) checkPublish() error {
 // not retained. It reports whether any queue was reached. After an error the
 // batch is unchanged, and the message has no verdict.
 func (b *Batch) Publish(m *message.Message) (routed bool, err error) {
-	if len(m.Key) > message.MaxKeyBytes {
-		return false, refuse(LimitReached, "routing key of %d bytes; the limit is %d", len(m.Key), message.MaxKeyBytes)
-	}
-	route, err := b.router.route(b.vhost, m, publishing)
+	route, err := b.authorize(m)
 	if err != nil {
 		return false, err
-	}
-	if err := route.exchange.checkPublish(); err != nil {
-		return false, err
-	}
-	if m.UserID != nil && string(m.UserID) != b.client.user {
-		return false, refuse(Impersonation, "user_id property set to '%.255s' but authenticated user was '%s'", m.UserID, b.client.user)
 	}
 	route.count()
 	b.add(m, route)
 	return len(route.targets) > 0 || route.reply, nil
+}
+
+// authorize routes a message that the client may publish.
+func (b *Batch) authorize(m *message.Message) (*route, error) {
+	if len(m.Key) > message.MaxKeyBytes {
+		return nil, refuse(LimitReached, "routing key of %d bytes; the limit is %d", len(m.Key), message.MaxKeyBytes)
+	}
+	g := b.client.grant.Load()
+	if g != b.writable.grant || b.writable.exchange != string(m.Exchange) {
+		if err := g.check(write, "exchange", string(m.Exchange)); err != nil {
+			return nil, err
+		}
+		b.writable.grant, b.writable.exchange = g, string(m.Exchange)
+	}
+	route, err := b.router.route(b.vhost, m, publishing)
+	if err != nil {
+		return nil, err
+	}
+	if route.allowedBy != g {
+		if err := cmp.Or(route.exchange.checkPublish(), g.checkKeys(route.exchange, m)); err != nil {
+			return nil, err
+		}
+		route.allowedBy = g
+	}
+	return route, g.checkUserID(m.UserID)
 }
 
 func (b *Batch) add(m *message.Message, r *route) {

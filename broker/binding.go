@@ -104,12 +104,14 @@ func comparableArguments(arguments message.Table) (string, error) {
 	return string(encoded), err
 }
 
-func (b *binding) spec() Binding {
-	spec := Binding{Source: b.source.spec.Name, Key: b.key, Arguments: b.route.Arguments}
-	if x := b.destination.exchange; x != nil {
+func (b *binding) spec() Binding { return describeBinding(b.source, &b.route) }
+
+func describeBinding(source *exchange, b *routing.Binding[destination]) Binding {
+	spec := Binding{Source: source.spec.Name, Key: b.Key, Arguments: b.Arguments}
+	if x := b.Destination.exchange; x != nil {
 		spec.Destination, spec.ToExchange = x.spec.Name, true
 	} else {
-		spec.Destination = b.destination.queue.spec.Name
+		spec.Destination = b.Destination.queue.spec.Name
 	}
 	return spec
 }
@@ -172,8 +174,8 @@ func (b *binding) uninstall() {
 
 // Bind adds a binding unless it exists.
 func (c *Client) Bind(spec Binding) error {
-	return c.broker.change(func(ch *change) error {
-		b, err := c.resolveBinding(spec)
+	return c.change(func(ch *change, g *grant) error {
+		b, err := c.resolveBinding(g, spec)
 		if err != nil || c.vhost.bindings[b.bindingIdentity] != nil {
 			return err
 		}
@@ -181,7 +183,10 @@ func (c *Client) Bind(spec Binding) error {
 	})
 }
 
-func (c *Client) resolveBinding(spec Binding) (*binding, error) {
+func (c *Client) resolveBinding(g *grant, spec Binding) (*binding, error) {
+	if err := g.checkBinding(spec); err != nil {
+		return nil, err
+	}
 	b, err := resolveBinding(c.vhost, spec)
 	if err == nil && b.destination.queue != nil {
 		err = b.destination.queue.checkOwner(c)
@@ -190,6 +195,9 @@ func (c *Client) resolveBinding(spec Binding) (*binding, error) {
 }
 
 func (ch *change) addBinding(b *binding) error {
+	if err := b.source.vhost.checkRoom("bindings", len(b.source.vhost.bindings)); err != nil {
+		return err
+	}
 	warning, err := b.source.router.Check(b.key, b.route.Arguments)
 	if err != nil {
 		return refuse(InvalidArgument, "cannot bind to %s: %v", b.source, err)
@@ -205,8 +213,8 @@ func (ch *change) addBinding(b *binding) error {
 
 // Unbind removes a binding. That it, or one of its ends, is missing is no error.
 func (c *Client) Unbind(spec Binding) error {
-	return c.broker.change(func(ch *change) error {
-		b, err := c.resolveBinding(spec)
+	return c.change(func(ch *change, g *grant) error {
+		b, err := c.resolveBinding(g, spec)
 		if CodeOf(err) == NotFound {
 			return nil
 		} else if err != nil {
@@ -231,22 +239,32 @@ func (ch *change) removeBinding(b *binding) {
 	}
 }
 
-// Bindings lists every binding, oldest first, without the implicit ones of the
-// default exchange.
+// Bindings lists those bindings that the client could make, oldest first, without
+// the implicit ones of the default exchange.
 func (c *Client) Bindings() []Binding {
-	c.vhost.mu.RLock()
-	defer c.vhost.mu.RUnlock()
-	return listBindings(slices.Collect(maps.Values(c.vhost.bindings)))
+	g := c.grant.Load()
+	return slices.DeleteFunc(c.vhost.allBindings(), func(b Binding) bool { return g.checkBinding(b) != nil })
 }
 
-// BindingsTo lists the bindings that lead to a queue or an exchange, oldest
-// first. A missing destination has none.
+// BindingsTo is Bindings for those that lead to a queue or an exchange. A missing
+// destination has none.
 func (c *Client) BindingsTo(name string, toExchange bool) []Binding {
-	c.vhost.mu.RLock()
-	defer c.vhost.mu.RUnlock()
-	d := destination{queue: c.vhost.queues[name]}
+	g := c.grant.Load()
+	return slices.DeleteFunc(c.vhost.bindingsTo(name, toExchange), func(b Binding) bool { return g.checkBinding(b) != nil })
+}
+
+func (v *vhost) allBindings() []Binding {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	return listBindings(slices.Collect(maps.Values(v.bindings)))
+}
+
+func (v *vhost) bindingsTo(name string, toExchange bool) []Binding {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	d := destination{queue: v.queues[name]}
 	if toExchange {
-		d = destination{exchange: c.vhost.exchanges[name]}
+		d = destination{exchange: v.exchanges[name]}
 	}
 	if d == (destination{}) {
 		return nil

@@ -59,15 +59,23 @@ type Broker struct {
 	identity        Identity
 	maxMessageBytes int
 	background      tasks
+	started         time.Time
+	churn           churn
 	running         bool // recovery is over
 
 	// topologyMu is held from planning a change until it is installed, so it
 	// spans a disk sync. Its holder may read what mu and vhost.mu guard.
 	topologyMu sync.Mutex
+	// What has yet to be brought to clients, queues and exchanges.
+	accessChanged   bool
+	policiesChanged map[*vhost]struct{}
 
-	mu     sync.RWMutex // guards the maps
-	vhosts map[string]*vhost
-	users  map[string]*user
+	mu         sync.RWMutex // guards the maps, and each vhost's permissions and policies
+	parameters map[string]*parameter
+	clients    map[*Client]struct{}
+	use        map[string]userUse
+	vhosts     map[string]*vhost
+	users      map[string]*user
 }
 
 // Open recovers the broker in a data directory, or makes a new one there.
@@ -92,6 +100,11 @@ func Open(o Options) (*Broker, error) {
 		maxMessageBytes: cmp.Or(o.MaxMessageBytes, DefaultMaxMessageBytes),
 		vhosts:          map[string]*vhost{},
 		users:           map[string]*user{},
+		parameters:      map[string]*parameter{},
+		clients:         map[*Client]struct{}{},
+		use:             map[string]userUse{},
+		policiesChanged: map[*vhost]struct{}{},
+		started:         o.Clock.Now(),
 	}
 	if err := b.recover(o); err != nil {
 		return nil, errors.Join(err, b.Close())
@@ -118,10 +131,10 @@ func (b *Broker) recover(o Options) error {
 
 // seed gives a new data directory its virtual host and its first user.
 func (b *Broker) seed(o Options) error {
-	return b.change(func(c *change) error {
-		c.add(b.newVhost(c.newID(), DefaultVirtualHost))
-		c.add(b.newUser(c.newID(), cmp.Or(o.DefaultUser, guest), cmp.Or(o.DefaultPassword, guest)))
-		return nil
+	first := User{Name: cmp.Or(o.DefaultUser, guest), Password: cmp.Or(o.DefaultPassword, guest), Tags: []string{TagAdministrator}}
+	return b.Import(Definitions{
+		Users:        []User{first},
+		VirtualHosts: []VirtualHostDefinition{{Name: DefaultVirtualHost, Permissions: []Permission{fullPermission(first.Name)}}},
 	})
 }
 

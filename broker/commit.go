@@ -51,8 +51,8 @@ func (b *Batch) CommitAll() (Receipt, error) {
 	if !available {
 		return Receipt{}, refuse(LimitReached, "the transaction is rolled back: the broker cannot store messages at present")
 	}
-	if q := b.firstToRefuse(); q != nil {
-		return Receipt{}, refuse(LimitReached, "the transaction is rolled back: %s is at its length limit", q)
+	if err := b.firstRefusal(); err != nil {
+		return Receipt{}, err
 	}
 	for i := range b.publishes {
 		b.publishes[i].owed = true
@@ -64,12 +64,16 @@ func (b *Batch) CommitAll() (Receipt, error) {
 
 func (b *Batch) waitForRoom() bool { return len(b.encoded) == 0 || b.vhost.broker.store.WaitForRoom() }
 
-func (w *work) firstToRefuse() *queue {
+func (w *work) firstRefusal() error {
 	for i := range w.publishes {
 		p := &w.publishes[i]
 		for _, t := range w.routes[p.routes.from:p.routes.to] {
-			if t.queue != nil && !t.queue.closing && !t.queue.admit(p) {
-				return t.queue
+			switch q := t.queue; {
+			case q == nil:
+			case q.closing && p.mandatory:
+				return q.deletedError()
+			case !q.closing && !q.admit(p):
+				return refuse(LimitReached, "the transaction is rolled back: %s is at its length limit", q)
 			}
 		}
 	}
@@ -189,6 +193,7 @@ func (w *work) planPublish(p *publish, now storage.Millis, available bool) Verdi
 		case t.queue.admit(p):
 			w.targets = append(w.targets, t.queue.target(p, now))
 		default:
+			t.queue.counts.Refused++
 			verdict = Verdict{Kind: QueueFull, Queue: t.queue.spec.Name}
 			if t.queue.deadLettersRefused() {
 				w.targets = append(w.targets, t.queue.index.ReserveDoomed(uint8(message.MaxLength), t.queue.keeps(p)))

@@ -1,11 +1,13 @@
 package broker
 
 import (
+	"cmp"
 	"math"
 	"sync/atomic"
 	"time"
 
 	"github.com/carbonmq/carbonmq/internal/window"
+	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/storage"
 )
 
@@ -15,6 +17,8 @@ const (
 	inboxEntries = 2048
 	// maxUnsettled stands in for an unlimited prefetch.
 	maxUnsettled = 100_000
+	// maxOrphanedLeases keeps a client from getting around that by cancelling.
+	maxOrphanedLeases = 5 * maxUnsettled
 )
 
 // Unlimited is the credit of a consumer that only its prefetch holds back.
@@ -40,6 +44,11 @@ type ConsumerSpec struct {
 	EndOnTimeout bool
 	// Waker is woken when Take has messages, and when Err, Active or Overdue change.
 	Waker Waker
+
+	// These are only shown to operators.
+	Channel   *Channel
+	Tag       string
+	Arguments message.Table
 }
 
 // A Consumer receives from one queue. The queue sets messages aside for it as
@@ -47,8 +56,9 @@ type ConsumerSpec struct {
 //
 // Calls on one Consumer must not overlap.
 type Consumer struct {
-	queue *queue
-	spec  ConsumerSpec
+	client *Client
+	queue  *queue
+	spec   ConsumerSpec
 
 	pending     atomic.Bool // the inbox is not empty
 	ended       atomic.Pointer[error]
@@ -72,21 +82,21 @@ type lease struct {
 
 // Consume adds a consumer, with no credit, to a queue. The caller must Close it.
 func (c *Client) Consume(spec ConsumerSpec) (*Consumer, error) {
-	q, err := c.usableQueue(spec.Queue)
+	q, err := c.usableQueue(spec.Queue, readAccess)
 	if err != nil {
 		return nil, err
 	}
-	return q.consume(spec)
+	return c.consume(q, spec)
 }
 
-func (q *queue) consume(spec ConsumerSpec) (*Consumer, error) {
+func (c *Client) consume(q *queue, spec ConsumerSpec) (*Consumer, error) {
+	if c.orphanedLeases.Load() > maxOrphanedLeases {
+		return nil, refuse(LimitReached, "the connection's cancelled consumers hold more than %d unsettled messages", maxOrphanedLeases)
+	}
 	if spec.Presettled {
-		spec.Shared = nil
+		spec.Prefetch, spec.Shared = 0, nil
 	}
-	if spec.Prefetch <= 0 || spec.Presettled {
-		spec.Prefetch = maxUnsettled
-	}
-	consumer := &Consumer{queue: q, spec: spec}
+	consumer := &Consumer{client: c, queue: q, spec: spec}
 	q.index.Lock()
 	defer q.unlock()
 	if q.closing {
@@ -97,6 +107,12 @@ func (q *queue) consume(spec ConsumerSpec) (*Consumer, error) {
 	}
 	if spec.Exclusive && q.settings.singleActive {
 		return nil, refuse(ExclusiveConsumer, "%s has a single active consumer, so none can have exclusive use", q)
+	}
+	// From here on a change of permissions finds the consumer; one before shows here.
+	track(c, &c.consumers, consumer, true)
+	if err := c.grant.Load().checkConsume(q); err != nil {
+		track(c, &c.consumers, consumer, false)
+		return nil, err
 	}
 	consumer.active.Store(!q.settings.singleActive)
 	q.consumers.add(consumer)
@@ -188,6 +204,18 @@ func (c *Consumer) Close(s Settlement) {
 	}
 }
 
+// revoke ends a consumer whose user may no longer read the queue. It runs under
+// topologyMu, so an auto-delete queue is left to the timer.
+func (c *Consumer) revoke(reason error) {
+	q := c.queue
+	q.index.Lock()
+	if !c.cancelled {
+		c.end(reason)
+		q.vhost.broker.clock.AfterFunc(0, func() { q.vhost.broker.background.run(c.left) })
+	}
+	q.unlock()
+}
+
 // The methods below need the queue's lock.
 
 // settleLocked ends the leases up to last.
@@ -207,6 +235,8 @@ func (c *Consumer) cancel() (wasActive bool) {
 	c.trimInbox(0)
 	c.queue.consumers.remove(c)
 	c.spec.Shared.leave(c)
+	track(c.client, &c.client.consumers, c, false)
+	c.client.orphanedLeases.Add(int64(c.leases.Len()))
 	c.queue.lastUsed = c.queue.vhost.broker.now()
 	return true
 }
@@ -219,13 +249,16 @@ func (c *Consumer) end(reason error) {
 
 // room is the number of messages that can still be set aside for it.
 func (c *Consumer) room() int {
-	return min(min(c.credit, inboxEntries, c.spec.Prefetch-c.leases.Len())-len(c.inbox), c.spec.Shared.room())
+	return min(min(c.credit, inboxEntries, cmp.Or(c.spec.Prefetch, maxUnsettled)-c.leases.Len())-len(c.inbox), c.spec.Shared.room())
 }
 
 func (c *Consumer) endLease(number uint64) {
 	c.leases.Remove(number)
 	c.spec.Shared.free(1)
-	if c.cancelled && c.leases.Len() == 0 {
+	if !c.cancelled {
+		return
+	}
+	if c.client.orphanedLeases.Add(-1); c.leases.Len() == 0 {
 		c.wakeup.stop()
 	}
 }

@@ -22,11 +22,15 @@ type QueueSpec struct {
 // must not be changed.
 type QueueInfo struct {
 	QueueSpec
-	Type      string // "classic" or "quorum"
-	Ready     int    // messages that wait for a consumer
-	Unsettled int
-	Waiting   int // requeued messages that wait out a delay
-	Consumers int
+	AppliedPolicies
+	VirtualHost string
+	Type        string // "classic" or "quorum"
+	Counts      QueueCounts
+	Ready       int // messages that wait for a consumer
+	ReadyBytes  int64
+	Unsettled   int
+	Waiting     int // requeued messages that wait out a delay
+	Consumers   int
 }
 
 // DeleteIf holds the conditions of a delete.
@@ -43,13 +47,20 @@ func (c *Client) DeclareQueue(spec QueueSpec) (info QueueInfo, created bool, err
 	}
 	if spec.Name == "" {
 		spec.Name = GenerateName("amq.gen-")
-	} else if err := c.vhost.checkNewName("queue", spec.Name); err != nil {
+	} else if err := checkNewName("queue", spec.Name); err != nil {
 		return QueueInfo{}, false, err
 	}
 	var q *queue
-	err = c.broker.change(func(ch *change) error {
+	c.broker.churn.queuesDeclared.Add(1)
+	err = c.change(func(ch *change, g *grant) error {
+		if err := g.check(configure, "queue", spec.Name); err != nil {
+			return err
+		}
 		if q = c.vhost.queues[spec.Name]; q != nil {
 			return q.redeclare(c, spec)
+		}
+		if err := g.checkForward("queue", spec.Name, spec.Arguments, argDeadLetterExchange); err != nil {
+			return err
 		}
 		created = true
 		q, err = ch.addQueue(c.vhost, spec, c)
@@ -65,7 +76,10 @@ func (c *Client) DeclareQueue(spec QueueSpec) (info QueueInfo, created bool, err
 // node of its own. The caller deletes it when the link ends.
 func (c *Client) DeclareTemporaryQueue() (name string, err error) {
 	name = GenerateName("amq.dyn-")
-	return name, c.broker.change(func(ch *change) error {
+	return name, c.change(func(ch *change, g *grant) error {
+		if err := g.check(configure, "queue", name); err != nil {
+			return err
+		}
 		_, err := ch.addQueue(c.vhost, QueueSpec{Name: name, Exclusive: true}, c)
 		return err
 	})
@@ -76,6 +90,16 @@ func (ch *change) addQueue(v *vhost, spec QueueSpec, declarer *Client) (*queue, 
 	if err != nil {
 		return nil, err
 	}
+	if q.volatile = isReplyName(spec.Name); !q.volatile {
+		count := len(v.queues) - v.volatileQueues + ch.queues[v]
+		if err := cmp.Or(v.settings.Load().Limits.check(MaxQueues, count, "vhost", v.name), v.checkRoom("queues", count)); err != nil {
+			return nil, err
+		}
+	}
+	if ch.queues == nil {
+		ch.queues = map[*vhost]int{}
+	}
+	ch.queues[v]++
 	if spec.Exclusive {
 		q.owner = declarer
 	}
@@ -90,7 +114,7 @@ func (q *queue) redeclare(by *Client, spec QueueSpec) error {
 	if spec.Exclusive != q.spec.Exclusive {
 		return refuse(Locked, "cannot obtain exclusive access to %s: it was declared with exclusive=%t", q, q.spec.Exclusive)
 	}
-	spec.Arguments = withQueueType(spec.Arguments)
+	spec.Arguments = q.vhost.withQueueType(spec)
 	if _, err := parseArguments(q, spec.Arguments); err != nil {
 		return err
 	}
@@ -113,8 +137,16 @@ func (q *queue) checkOwner(c *Client) error {
 	return nil
 }
 
-// usableQueue finds a queue that is not another connection's.
-func (c *Client) usableQueue(name string) (*queue, error) {
+// usableQueue finds a queue that the client has that access to, and that is not
+// another connection's.
+func (c *Client) usableQueue(name string, need access) (*queue, error) {
+	if err := c.grant.Load().check(need, "queue", name); err != nil {
+		return nil, err
+	}
+	return c.unlockedQueue(name)
+}
+
+func (c *Client) unlockedQueue(name string) (*queue, error) {
 	q, err := c.vhost.queue(name)
 	if err != nil {
 		return nil, err
@@ -128,9 +160,17 @@ func (c *Client) usableQueue(name string) (*queue, error) {
 // Queue describes a queue, whoever owns it.
 func (c *Client) Queue(name string) (QueueInfo, error) {
 	if name == ReplyTo {
-		return QueueInfo{QueueSpec: QueueSpec{Name: name, Arguments: withQueueType(nil)}, Type: volatileType, Consumers: 1}, nil
+		spec := QueueSpec{Name: name, Arguments: message.Table{argQueueType: classic}}
+		return QueueInfo{QueueSpec: spec, VirtualHost: c.vhost.name, Type: volatileType, Consumers: 1}, nil
 	}
-	q, err := c.vhost.queue(name)
+	if err := c.grant.Load().checkAny("queue", name); err != nil && !isReplyName(name) {
+		return QueueInfo{}, err
+	}
+	return c.vhost.queueInfo(name)
+}
+
+func (v *vhost) queueInfo(name string) (QueueInfo, error) {
+	q, err := v.queue(name)
 	if err != nil {
 		return QueueInfo{}, err
 	}
@@ -143,7 +183,10 @@ func (c *Client) DeclareQueuePassive(name string) (QueueInfo, error) {
 	if isReplyName(name) {
 		return c.Queue(name)
 	}
-	q, err := c.usableQueue(name)
+	if err := c.grant.Load().checkAny("queue", name); err != nil {
+		return QueueInfo{}, err
+	}
+	q, err := c.unlockedQueue(name)
 	if err != nil {
 		return QueueInfo{}, err
 	}
@@ -151,23 +194,28 @@ func (c *Client) DeclareQueuePassive(name string) (QueueInfo, error) {
 	return q.info(), nil
 }
 
-// Queues describes every queue, in the order of their names.
+// Queues describes every queue that the client has any access to, by name.
 func (c *Client) Queues() []QueueInfo {
-	c.vhost.mu.RLock()
-	queues := slices.Collect(maps.Values(c.vhost.queues))
-	c.vhost.mu.RUnlock()
+	g := c.grant.Load()
+	return slices.DeleteFunc(c.vhost.queueInfos(), func(q QueueInfo) bool { return g.checkAny("queue", q.Name) != nil })
+}
+
+func (v *vhost) queueInfos() []QueueInfo {
+	v.mu.RLock()
+	queues := slices.Collect(maps.Values(v.queues))
+	v.mu.RUnlock()
+	slices.SortFunc(queues, func(a, b *queue) int { return cmp.Compare(a.spec.Name, b.spec.Name) })
 	queues = slices.DeleteFunc(queues, func(q *queue) bool { return q.volatile })
 	infos := make([]QueueInfo, len(queues))
 	for i, q := range queues {
 		infos[i] = q.info()
 	}
-	slices.SortFunc(infos, func(a, b QueueInfo) int { return cmp.Compare(a.Name, b.Name) })
 	return infos
 }
 
 // PurgeQueue drops the messages that no consumer holds, and counts them.
 func (c *Client) PurgeQueue(name string) (int, error) {
-	q, err := c.usableQueue(name)
+	q, err := c.usableQueue(name, readAccess)
 	if err != nil {
 		return 0, err
 	}
@@ -177,8 +225,8 @@ func (c *Client) PurgeQueue(name string) (int, error) {
 // DeleteQueue deletes a queue and counts the ready messages that it held. A
 // missing queue is NotFound, which AMQP front ends take for success.
 func (c *Client) DeleteQueue(name string, only DeleteIf) (dropped int, err error) {
-	err = c.broker.change(func(ch *change) error {
-		q, err := c.usableQueue(name)
+	err = c.change(func(ch *change, _ *grant) error {
+		q, err := c.usableQueue(name, configure)
 		if err != nil {
 			return err
 		}

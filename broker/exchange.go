@@ -2,6 +2,7 @@ package broker
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"sync/atomic"
 
@@ -24,10 +25,10 @@ type ExchangeSpec struct {
 // ExchangeInfo is an exchange's state. Its Arguments must not be changed.
 type ExchangeInfo struct {
 	ExchangeSpec
-	Published     uint64
-	Unroutable    uint64 // messages that reached no queue
-	UnmatchedKeys uint64 // keys that matched no binding
-	Held          int    // messages that wait for their delay
+	AppliedPolicies
+	ExchangeCounts
+	VirtualHost string
+	Held        int // messages that wait for their delay
 }
 
 type exchange struct {
@@ -42,6 +43,7 @@ type exchange struct {
 	router       routing.Router[destination] // nil for the default exchange
 	alternate    string
 	hasAlternate bool
+	policies     AppliedPolicies
 	outgoing     bindingSet
 	incoming     bindingSet
 }
@@ -55,13 +57,16 @@ func (v *vhost) newExchange(id objectID, spec ExchangeSpec) (*exchange, error) {
 	if x.router, err = routing.New[destination](spec.Type, spec.Arguments); err != nil {
 		return nil, refuse(Invalid, "cannot declare %s: %v", x, err)
 	}
-	if value, ok := spec.Arguments[argAlternateExchange]; ok {
-		if x.alternate, x.hasAlternate = value.(string); !x.hasAlternate {
-			return nil, refuse(InvalidArgument, "invalid arg '%s' for %s: got %s, want a string",
-				argAlternateExchange, x, message.TypeName(value))
-		}
+	x.alternate, x.hasAlternate, err = alternateOf(x, spec.Arguments)
+	return x, err
+}
+
+func alternateOf(of fmt.Stringer, arguments message.Table) (name string, ok bool, err error) {
+	value, present := arguments[argAlternateExchange]
+	if name, ok = value.(string); present && !ok {
+		err = refuse(InvalidArgument, "invalid arg '%s' for %s: got %s, want a string", argAlternateExchange, of, message.TypeName(value))
 	}
-	return x, nil
+	return name, ok, err
 }
 
 func (x *exchange) String() string { return x.vhost.describe("exchange", x.spec.Name) }
@@ -86,21 +91,27 @@ func (x *exchange) install() {
 	if x.spec.Type == routing.Delayed {
 		x.delay = newDelay(x)
 	}
+	x.applyPolicies()
 	x.vhost.edit(func() { x.vhost.exchanges[x.spec.Name] = x })
 }
 
 func (x *exchange) uninstall() {
+	x.vhost.retiring.Lock()
+	defer x.vhost.retiring.Unlock()
+	x.vhost.retiredExchanges.add(x.counts())
 	x.vhost.edit(func() { delete(x.vhost.exchanges, x.spec.Name) })
 	if x.delay != nil {
 		x.delay.drop()
 	}
 }
 
+func (x *exchange) counts() ExchangeCounts {
+	return ExchangeCounts{x.published.Load(), x.unroutable.Load(), x.unmatchedKeys.Load()}
+}
+
+// info needs vhost.mu.
 func (x *exchange) info() ExchangeInfo {
-	info := ExchangeInfo{
-		ExchangeSpec: x.spec,
-		Published:    x.published.Load(), Unroutable: x.unroutable.Load(), UnmatchedKeys: x.unmatchedKeys.Load(),
-	}
+	info := ExchangeInfo{ExchangeSpec: x.spec, AppliedPolicies: x.policies, ExchangeCounts: x.counts(), VirtualHost: x.vhost.name}
 	if x.delay != nil {
 		info.Held = x.delay.count()
 	}
@@ -117,9 +128,15 @@ func (c *Client) DeclareExchange(spec ExchangeSpec) (created bool, err error) {
 	if isDefaultExchange(spec.Name) {
 		return false, errDefaultExchange
 	}
-	err = c.broker.change(func(ch *change) error {
+	err = c.change(func(ch *change, g *grant) error {
+		if err := g.check(configure, "exchange", spec.Name); err != nil {
+			return err
+		}
 		if x := c.vhost.exchanges[spec.Name]; x != nil {
 			return x.redeclare(spec)
+		}
+		if err := g.checkForward("exchange", spec.Name, spec.Arguments, argAlternateExchange); err != nil {
+			return err
 		}
 		created = true
 		_, err := ch.addExchange(c.vhost, spec)
@@ -129,7 +146,7 @@ func (c *Client) DeclareExchange(spec ExchangeSpec) (created bool, err error) {
 }
 
 func (ch *change) addExchange(v *vhost, spec ExchangeSpec) (*exchange, error) {
-	if err := v.checkNewName("exchange", spec.Name); err != nil {
+	if err := cmp.Or(checkNewName("exchange", spec.Name), v.checkRoom("exchanges", len(v.exchanges))); err != nil {
 		return nil, err
 	}
 	x, err := v.newExchange(ch.newID(), spec)
@@ -151,21 +168,43 @@ func (x *exchange) redeclare(spec ExchangeSpec) error {
 
 // Exchange describes an exchange. The default exchange has the empty name.
 func (c *Client) Exchange(name string) (ExchangeInfo, error) {
-	x, err := c.vhost.exchange(name)
-	if err != nil {
+	if err := c.grant.Load().checkAny("exchange", name); err != nil {
 		return ExchangeInfo{}, err
 	}
-	return x.info(), nil
+	return c.vhost.exchangeInfo(name)
 }
 
-// Exchanges describes every exchange, in the order of their names.
+// DeclareExchangePassive checks that an exchange other than the default one exists.
+func (c *Client) DeclareExchangePassive(name string) error {
+	if isDefaultExchange(name) {
+		return errDefaultExchange
+	}
+	_, err := c.Exchange(name)
+	return err
+}
+
+func (v *vhost) exchangeInfo(name string) (ExchangeInfo, error) {
+	v.mu.RLock()
+	defer v.mu.RUnlock()
+	if x := v.exchanges[name]; x != nil {
+		return x.info(), nil
+	}
+	return ExchangeInfo{}, v.notFound("exchange", name)
+}
+
+// Exchanges describes every exchange that the client has any access to, by name.
 func (c *Client) Exchanges() []ExchangeInfo {
-	c.vhost.mu.RLock()
-	infos := make([]ExchangeInfo, 0, len(c.vhost.exchanges))
-	for _, x := range c.vhost.exchanges {
+	g := c.grant.Load()
+	return slices.DeleteFunc(c.vhost.exchangeInfos(), func(x ExchangeInfo) bool { return g.checkAny("exchange", x.Name) != nil })
+}
+
+func (v *vhost) exchangeInfos() []ExchangeInfo {
+	v.mu.RLock()
+	infos := make([]ExchangeInfo, 0, len(v.exchanges))
+	for _, x := range v.exchanges {
 		infos = append(infos, x.info())
 	}
-	c.vhost.mu.RUnlock()
+	v.mu.RUnlock()
 	slices.SortFunc(infos, func(a, b ExchangeInfo) int { return cmp.Compare(a.Name, b.Name) })
 	return infos
 }
@@ -176,12 +215,12 @@ func (c *Client) DeleteExchange(name string, only DeleteIf) error {
 	if isDefaultExchange(name) {
 		return errDefaultExchange
 	}
-	if err := c.vhost.checkNewName("exchange", name); err != nil {
+	if err := checkNewName("exchange", name); err != nil {
 		return err
 	}
-	return c.broker.change(func(ch *change) error {
+	return c.change(func(ch *change, g *grant) error {
 		x, err := c.vhost.exchange(name)
-		if err != nil {
+		if err = cmp.Or(g.check(configure, "exchange", name), err); err != nil {
 			return err
 		}
 		if only.Unused && len(x.outgoing) > 0 {

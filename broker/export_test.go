@@ -7,4 +7,4 @@ func (b *Broker) Maintain() error {
 }
 
 // LoginAs spares a test the slow hash.
-func LoginAs(user string) Login { return Login{user} }
+func (b *Broker) LoginAs(user string) Login { return Login{user, b.user(user).objectID} }

@@ -73,13 +73,13 @@ func (f *fixture) open() (err error) {
 		return err
 	}
 	f.woken = make(signal, 1)
-	f.Client, err = f.broker.Connect(broker.LoginAs("guest"), broker.Connection{VirtualHost: "/", Waker: f.woken})
+	f.Client, err = f.broker.Connect(f.broker.LoginAs("guest"), broker.Connection{VirtualHost: "/", Waker: f.woken})
 	return err
 }
 
 func (f *fixture) connect() *broker.Client {
 	f.t.Helper()
-	c, err := f.broker.Connect(broker.LoginAs("guest"), broker.Connection{VirtualHost: "/", Waker: make(signal)})
+	c, err := f.broker.Connect(f.broker.LoginAs("guest"), broker.Connection{VirtualHost: "/", Waker: make(signal)})
 	must(f.t, err)
 	return c
 }

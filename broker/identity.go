@@ -28,7 +28,15 @@ func newIdentity(o Options) Identity {
 }
 
 // Identity returns the broker's names.
-func (b *Broker) Identity() Identity { return b.identity }
+func (b *Broker) Identity() Identity {
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+	identity := b.identity
+	if p := b.parameters[ClusterNameParameter]; p != nil {
+		identity.ClusterName, _ = p.Value.(string)
+	}
+	return identity
+}
 
 // Properties are the server properties of both protocols' handshakes.
 func (i Identity) Properties() map[string]string {

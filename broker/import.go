@@ -3,34 +3,59 @@ package broker
 import (
 	"fmt"
 	"strings"
+
+	"github.com/carbonmq/carbonmq/internal/password"
 )
 
 // Definitions are objects to be created together.
 type Definitions struct {
+	Users        []User
+	Parameters   []Parameter
 	VirtualHosts []VirtualHostDefinition
 }
 
-// A VirtualHostDefinition is a virtual host, which is created if it is
-// missing, and objects in it.
+// A VirtualHostDefinition is a virtual host, which is created if it is missing, and
+// objects in it, whose own VirtualHost fields are not used.
 type VirtualHostDefinition struct {
-	Name      string
-	Exchanges []ExchangeSpec
-	Queues    []QueueSpec
-	Bindings  []Binding
+	Name             string
+	Settings         *VirtualHost // nil leaves them as they are
+	Permissions      []Permission
+	TopicPermissions []TopicPermission
+	Policies         []Policy
+	Exchanges        []ExchangeSpec
+	Queues           []QueueSpec
+	Bindings         []Binding
 }
 
-// Import adds definitions: all of them or, with an error that names the entry,
-// none. Queues and exchanges that exist stay as they are, and built-in
-// exchanges are passed over.
+// Import adds definitions: all of them or, with an error that names the entry, none.
+// Queues and exchanges that exist stay as they are, and built-in exchanges are passed
+// over; everything else is replaced. It checks no permission.
 func (b *Broker) Import(d Definitions) error {
+	hashes := make([]*password.Hash, len(d.Users))
+	for i, u := range d.Users {
+		var err error
+		if hashes[i], err = u.hashed(); err != nil {
+			return err
+		}
+	}
 	return b.change(func(ch *change) error {
+		for i, u := range d.Users {
+			if _, err := ch.putUser(u, hashes[i]); err != nil {
+				return fmt.Errorf("user '%s': %w", u.Name, err)
+			}
+		}
+		for _, p := range d.Parameters {
+			if _, err := ch.putParameter(p); err != nil {
+				return fmt.Errorf("global parameter '%s': %w", p.Name, err)
+			}
+		}
 		planned := map[string]*plannedVhost{}
 		for _, def := range d.VirtualHosts {
+			v, err := ch.importVhost(def)
+			if err != nil {
+				return fmt.Errorf("vhost '%s': %w", def.Name, err)
+			}
 			if planned[def.Name] == nil {
-				v, err := ch.ensureVhost(def.Name)
-				if err != nil {
-					return err
-				}
 				planned[def.Name] = newPlannedVhost(v)
 			}
 			if err := planned[def.Name].plan(ch, def); err != nil {
@@ -39,6 +64,43 @@ func (b *Broker) Import(d Definitions) error {
 		}
 		return nil
 	})
+}
+
+// Import is Broker.Import for administrators.
+func (o *Operator) Import(d Definitions) error {
+	if err := o.Require(TagAdministrator); err != nil {
+		return err
+	}
+	return o.broker.Import(d)
+}
+
+func (ch *change) importVhost(def VirtualHostDefinition) (v *vhost, err error) {
+	var spec VirtualHost
+	if def.Settings != nil {
+		spec = *def.Settings
+	}
+	spec.Name = def.Name
+	if old := ch.vhostSettings(def.Name); old != nil && def.Settings == nil {
+		v = old.vhost
+	} else if v, _, err = ch.putVhost(spec); err != nil {
+		return nil, err
+	}
+	for _, p := range def.Permissions {
+		if _, err := ch.putPermission(v, p); err != nil {
+			return nil, fmt.Errorf("permission of user '%s': %w", p.User, err)
+		}
+	}
+	for _, p := range def.TopicPermissions {
+		if _, err := ch.putTopicPermission(v, p); err != nil {
+			return nil, fmt.Errorf("topic permission of user '%s': %w", p.User, err)
+		}
+	}
+	for _, p := range def.Policies {
+		if _, err := ch.putPolicy(v, p); err != nil {
+			return nil, err
+		}
+	}
+	return v, nil
 }
 
 // plannedVhost is a virtual host as it will be after an import.
@@ -97,11 +159,11 @@ func (p *plannedVhost) planQueue(ch *change, spec QueueSpec) (err error) {
 	if q, _ := p.queue(spec.Name); q != nil {
 		return nil
 	}
-	if spec.Name == "" || spec.Exclusive {
-		return refuse(Invalid, "an imported queue needs a name and cannot be exclusive")
+	if spec.Name == "" || spec.Exclusive || isReplyName(spec.Name) {
+		return refuse(Invalid, "an imported queue needs a name, and can be neither exclusive nor for direct replies")
 	}
 	// Exports hold the durable queues whose names the broker made up.
-	if err := p.current.checkNewName("queue", spec.Name); err != nil && CodeOf(err) != Reserved {
+	if err := checkNewName("queue", spec.Name); err != nil && CodeOf(err) != Reserved {
 		return err
 	}
 	p.queues[spec.Name], err = ch.addQueue(p.current, spec, nil)

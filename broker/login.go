@@ -4,14 +4,17 @@ import (
 	"net"
 
 	"github.com/carbonmq/carbonmq/internal/password"
-	"github.com/carbonmq/carbonmq/message"
 )
 
 // guest is the user whose password everyone knows.
 const guest = "guest"
 
-// A Login is proof that a user has authenticated.
-type Login struct{ user string }
+// A Login is proof that a user has authenticated. It ends with that user, even if
+// another gets the name.
+type Login struct {
+	user string
+	id   objectID
+}
 
 // User is the user's name.
 func (l Login) User() string { return l.user }
@@ -19,20 +22,15 @@ func (l Login) User() string { return l.user }
 // Authenticate checks a password that came from remote. It can take tens of
 // milliseconds.
 func (b *Broker) Authenticate(name, secret string, remote net.Addr) (Login, error) {
-	b.mu.RLock()
-	u := b.users[name]
-	b.mu.RUnlock()
+	u := b.user(name)
 	var hash *password.Hash
 	if u != nil {
 		hash = u.password
 	}
 	if !hash.Matches(secret) {
-		return Login{}, refuse(LoginRefused, "login refused for user '%s': wrong user name or password", name)
+		return Login{}, refuse(LoginRefused, "login refused for user '%.255s': wrong user name or password", name)
 	}
-	if name == guest && !isLoopback(remote) {
-		return Login{}, refuse(LoginRefused, "user 'guest' can only log in from the broker's own host")
-	}
-	return Login{name}, nil
+	return u.login(remote)
 }
 
 // AuthenticateAnonymous logs in a client that gave no credentials, as guest.
@@ -40,44 +38,32 @@ func (b *Broker) AuthenticateAnonymous(remote net.Addr) (Login, error) {
 	return b.Authenticate(guest, guest, remote)
 }
 
-func isLoopback(remote net.Addr) bool {
-	tcp, ok := remote.(*net.TCPAddr)
-	return ok && tcp.IP.IsLoopback()
-}
-
-type user struct {
-	objectID
-	broker   *Broker
-	name     string
-	password *password.Hash
-}
-
-func (b *Broker) newUser(id objectID, name, secret string) *user {
-	return &user{objectID: id, broker: b, name: name, password: password.New(secret)}
-}
-
-func (b *Broker) loadUser(id objectID, r *record) (object, error) {
-	hash, err := password.Parse(r.text("hashing_algorithm"), r.text("password_hash"))
-	return &user{objectID: id, broker: b, name: r.text("name"), password: hash}, err
-}
-
-func (u *user) record() message.Table {
-	return message.Table{
-		"kind": "user", "name": u.name,
-		"hashing_algorithm": u.password.Algorithm(), "password_hash": u.password.Encoded(),
+// AuthenticateExternal logs in the user that a verified certificate names.
+func (b *Broker) AuthenticateExternal(name string, remote net.Addr) (Login, error) {
+	u := b.user(name)
+	if u == nil {
+		return Login{}, refuse(LoginRefused, "login refused: the certificate names user '%.255s', who does not exist", name)
 	}
+	return u.login(remote)
 }
 
-func (u *user) durable() bool { return true }
-
-func (u *user) install() {
-	u.broker.mu.Lock()
-	defer u.broker.mu.Unlock()
-	u.broker.users[u.name] = u
+func (b *Broker) user(name string) *user {
+	b.mu.RLock()
+	defer b.mu.RUnlock()
+	return b.users[name]
 }
 
-func (u *user) uninstall() {
-	u.broker.mu.Lock()
-	defer u.broker.mu.Unlock()
-	delete(u.broker.users, u.name)
+func (u *user) login(remote net.Addr) (Login, error) {
+	if tcp, ok := remote.(*net.TCPAddr); u.name == guest && (!ok || !tcp.IP.IsLoopback()) {
+		return Login{}, refuse(LoginRefused, "user 'guest' can only log in from the broker's own host")
+	}
+	return Login{u.name, u.objectID}, nil
+}
+
+// loggedIn needs b.mu or topologyMu.
+func (b *Broker) loggedIn(l Login) (*user, error) {
+	if u := b.users[l.user]; u != nil && u.objectID == l.id {
+		return u, nil
+	}
+	return nil, refuse(LoginRefused, "user '%s' was deleted", l.user)
 }

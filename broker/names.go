@@ -21,10 +21,17 @@ func GenerateName(prefix string) string {
 	return prefix + base64.RawURLEncoding.EncodeToString(random[:])
 }
 
-func (v *vhost) checkNewName(kind, name string) error {
+func checkName(kind, name string) error {
+	if name == "" || len(name) > maxNameBytes {
+		return refuse(Invalid, "%s name of %d bytes; it must have 1 to %d", kind, len(name), maxNameBytes)
+	}
+	return nil
+}
+
+func checkNewName(kind, name string) error {
 	switch {
 	case len(name) > maxNameBytes:
-		return refuse(Invalid, "%s name of %d bytes; the limit is %d", kind, len(name), maxNameBytes)
+		return checkName(kind, name)
 	case strings.ContainsAny(name, "\r\n"):
 		return refuse(Invalid, "%s name %q holds a line break", kind, name)
 	case strings.HasPrefix(name, reservedPrefix):

@@ -1,6 +1,8 @@
 package broker
 
 import (
+	"sync/atomic"
+
 	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/storage"
 )
@@ -14,15 +16,17 @@ type queue struct {
 	spec  QueueSpec
 	owner *Client // of an exclusive queue
 	// volatile: it passes direct replies to one consumer, and keeps none.
-	volatile bool
-	// announcesActive and showsCounts are fixed by the declared arguments.
-	announcesActive, showsCounts bool
-	index                        *storage.Queue
+	volatile        bool
+	announcesActive bool
+	showsCounts     atomic.Bool // its deliveries tell their attempts in headers
+	index           *storage.Queue
 
 	incoming bindingSet // guarded by vhost.mu
 
 	// Guarded by the index's lock, here called the queue's lock.
 	settings  queueSettings
+	policies  AppliedPolicies
+	counts    QueueCounts
 	consumers consumerSet
 	watches   map[*Watch]struct{}
 	admission admission
@@ -34,14 +38,13 @@ type queue struct {
 }
 
 func (v *vhost) newQueue(id objectID, spec QueueSpec) (*queue, error) {
-	spec.Arguments = withQueueType(spec.Arguments)
+	spec.Arguments = v.withQueueType(spec)
 	q := &queue{objectID: id, vhost: v, spec: spec, lastUsed: v.broker.now()}
 	var err error
 	if q.settings, err = parseArguments(q, spec.Arguments); err != nil {
 		return nil, err
 	}
 	q.announcesActive = q.settings.quorum || q.settings.singleActive
-	q.showsCounts = q.settings.quorum || q.settings.deliveryLimit != noLimit
 	if q.settings.quorum && !spec.Durable && !spec.Exclusive {
 		return nil, refuse(Invalid, "invalid property 'non-durable' for %s: a quorum queue is durable", q)
 	}
@@ -67,19 +70,31 @@ func (v *vhost) loadQueue(id objectID, r *record) (object, error) {
 
 func (q *queue) install() {
 	q.index = q.vhost.broker.store.NewQueue(q.id())
+	q.applyPolicies()
+	if q.volatile {
+		q.vhost.volatileQueues++
+	}
 	if owner := q.owner; owner != nil {
 		if owner.exclusive == nil {
 			owner.exclusive = map[*queue]struct{}{}
 		}
 		owner.exclusive[q] = struct{}{}
+		owner.ownsQueues.Store(true)
 	}
 	q.vhost.edit(func() { q.vhost.queues[q.spec.Name] = q })
 	if q.vhost.broker.running {
+		q.vhost.broker.churn.queuesCreated.Add(1)
 		q.poke() // it may expire unused
 	}
 }
 
 func (q *queue) uninstall() {
+	q.vhost.retiring.Lock()
+	defer q.vhost.retiring.Unlock()
+	q.vhost.broker.churn.queuesDeleted.Add(1)
+	if q.volatile {
+		q.vhost.volatileQueues--
+	}
 	q.vhost.edit(func() { delete(q.vhost.queues, q.spec.Name) })
 	if q.owner != nil {
 		delete(q.owner.exclusive, q)
@@ -93,6 +108,9 @@ func (q *queue) uninstall() {
 	for w := range q.watches {
 		w.deleted.Store(true)
 		w.waker.Wake()
+	}
+	if !q.volatile {
+		q.vhost.retiredQueues.add(q.counts)
 	}
 	q.wakeup.stop()
 	q.index.Drop()
@@ -119,17 +137,19 @@ func (q *queue) deleteIf(due func() bool) {
 func (q *queue) info() QueueInfo {
 	q.index.Lock()
 	defer q.index.Unlock()
-	info := QueueInfo{
-		QueueSpec: q.spec, Type: classic,
-		Ready: q.index.Ready(), Unsettled: q.index.Out(), Consumers: q.consumers.count,
-		Waiting: q.index.Waiting(),
+	return QueueInfo{
+		QueueSpec: q.spec, VirtualHost: q.vhost.name, Type: q.typeName(), AppliedPolicies: q.policies, Counts: q.counts,
+		Ready: q.index.Ready(), ReadyBytes: q.index.ReadyBytes(), Unsettled: q.index.Out(), Waiting: q.index.Waiting(),
+		Consumers: q.consumers.count,
 	}
-	if q.settings.quorum {
-		info.Type = quorum
-	} else if q.volatile {
-		info.Type = volatileType
+}
+
+func (q *queue) typeName() string {
+	if q.volatile {
+		return volatileType
 	}
-	return info
+	name, _ := q.spec.Arguments[argQueueType].(string)
+	return name
 }
 
 // touch records a use of the queue other than by a consumer.

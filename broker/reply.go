@@ -24,17 +24,14 @@ func isReplyName(name string) bool { return name == ReplyTo || strings.HasPrefix
 // is not used.
 func (c *Client) ConsumeReplies(spec ConsumerSpec) (*Consumer, error) {
 	var q *queue
-	err := c.broker.change(func(ch *change) (err error) {
+	err := c.change(func(ch *change, _ *grant) (err error) {
 		q, err = ch.addQueue(c.vhost, QueueSpec{
 			Name: GenerateName(replyPrefix), Exclusive: true, AutoDelete: true, Arguments: message.Table{"x-max-length": 0},
 		}, c)
-		if err == nil {
-			q.volatile = true
-		}
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	return q.consume(spec)
+	return c.consume(q, spec)
 }

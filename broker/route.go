@@ -30,7 +30,8 @@ type route struct {
 	unmatched int      // keys that matched nothing at the first exchange
 	reply     bool     // a key is a direct reply's, which is never unroutable
 	delay     time.Duration
-	repeated  bool // the batch's latest publish has these very targets
+	allowedBy *grant // under which its exchange and keys have been checked
+	repeated  bool   // the batch's latest publish has these very targets
 }
 
 func (r *route) count() {
@@ -62,6 +63,7 @@ type router struct {
 	key      []byte
 	cc, bcc  message.Keys
 
+	trace   func(Step) // set only to explain
 	pending []*exchange
 	visited map[*exchange]struct{}
 	matches []*routing.Binding[destination]
@@ -109,6 +111,9 @@ func (r *router) walk(first *exchange, m *message.Message, why purpose) error {
 		if !matched && x.hasAlternate {
 			if alternate := x.vhost.exchanges[x.alternate]; alternate != nil {
 				r.visit(alternate)
+				if r.trace != nil {
+					r.trace(Step{Binding{Source: x.spec.Name, Destination: x.alternate, ToExchange: true}, -1, true})
+				}
 			}
 		}
 	}
@@ -136,10 +141,11 @@ func (r *router) match(x *exchange, m *message.Message) (matched bool, unmatched
 		r.reusable = false
 	}
 	if x.router != nil && !x.router.UsesKey() {
-		return r.matchKey(x, m.Key, m), 0
+		return r.matchKey(x, m.Key, -1, m), 0
 	}
+	index := -1
 	for key := range m.AllKeys() {
-		if r.matchKey(x, key, m) {
+		if index++; r.matchKey(x, key, index, m) {
 			matched = true
 		} else {
 			unmatchedKeys++
@@ -148,11 +154,14 @@ func (r *router) match(x *exchange, m *message.Message) (matched bool, unmatched
 	return matched, unmatchedKeys
 }
 
-func (r *router) matchKey(x *exchange, key []byte, m *message.Message) bool {
+func (r *router) matchKey(x *exchange, key []byte, index int, m *message.Message) bool {
 	if x.router == nil {
 		q := x.vhost.queues[string(key)]
 		if q != nil {
 			r.reach(q)
+			if r.trace != nil {
+				r.trace(Step{Binding{Destination: q.spec.Name, Key: q.spec.Name}, index, false})
+			}
 		} else if bytes.HasPrefix(key, []byte(replyPrefix)) {
 			r.last.reply = true
 		}
@@ -160,6 +169,9 @@ func (r *router) matchKey(x *exchange, key []byte, m *message.Message) bool {
 	}
 	r.matches = x.router.Match(emptied(r.matches), key, m)
 	for _, b := range r.matches {
+		if r.trace != nil {
+			r.trace(Step{describeBinding(x, b), index, false})
+		}
 		if q := b.Destination.queue; q != nil {
 			r.reach(q)
 		} else {

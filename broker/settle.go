@@ -12,6 +12,7 @@ const maxAnnotationBytes = 16 << 20
 // queue's lock.
 func (q *queue) settle(journal *storage.Batch, id storage.EntryID, s *Settlement, now storage.Millis) {
 	if s.Outcome == Accept {
+		q.counts.Acknowledged++
 		journal.Settle(q.index, id)
 		return
 	}
@@ -26,6 +27,9 @@ func (q *queue) settle(journal *storage.Batch, id storage.EntryID, s *Settlement
 		h.Fate = uint8(message.Rejected)
 	case failed && int64(h.Failures) > q.settings.deliveryLimit:
 		h.Fate = uint8(message.DeliveryLimit)
+	}
+	if h.Fate != 0 {
+		q.counts.Died++
 	}
 	if h.Fate != 0 && !q.settings.deadLetter.enabled {
 		journal.Settle(q.index, id)
@@ -47,7 +51,7 @@ func (q *queue) settle(journal *storage.Batch, id storage.EntryID, s *Settlement
 
 // retryAt is when a requeued message is ready again.
 func (s *queueSettings) retryAt(now storage.Millis, failed bool, failures uint32) storage.Millis {
-	if s.retry == retryDisabled || s.retry == retryFailed && !failed || s.retry == retryReturned && failed {
+	if s.retry == retryDisabled || s.retryMin == 0 || s.retry == retryFailed && !failed || s.retry == retryReturned && failed {
 		return now
 	}
 	longest := max(s.retryMax, s.retryMin)

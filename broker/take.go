@@ -60,12 +60,16 @@ func (c *Consumer) leaseInbox(entries []storage.Taken, limit int) []storage.Take
 		}
 		entry := c.queue.index.Taken(id)
 		entries, bytes = append(entries, entry), bytes+int(entry.Size)
+		if entry.Seen {
+			c.queue.counts.Redelivered++
+		}
 		c.lastLease++
 		c.leases.Append(c.lastLease, lease{id, now})
 	}
 	c.inbox = slices.Delete(c.inbox, 0, len(entries))
 	c.pending.Store(len(c.inbox) > 0)
 	c.credit -= len(entries)
+	c.queue.counts.Delivered += uint64(len(entries))
 	c.armTimeout(now)
 	return entries
 }
@@ -104,7 +108,7 @@ func (f *fetch) decode(i int, m *message.Message) error {
 func (q *queue) attempts(e *storage.Taken) message.Attempts {
 	a := message.Attempts{Redelivered: e.Seen}
 	if h := e.History; h != nil {
-		a.Deliveries, a.Failures, a.ShowCounts = h.Deliveries, h.Failures, q.showsCounts
+		a.Deliveries, a.Failures, a.ShowCounts = h.Deliveries, h.Failures, q.showsCounts.Load()
 		a.Annotations = message.Annotations(h.Annotations)
 	}
 	return a
@@ -129,7 +133,7 @@ func (c *Consumer) setAside(l Lease, cause error) {
 // Get passes the next message of a queue to send, with the number of ready ones
 // behind it, and reports whether there was one.
 func (c *Client) Get(queue string, presettled bool, send func(d *Delivery, ready int)) (got bool, err error) {
-	q, err := c.usableQueue(queue)
+	q, err := c.usableQueue(queue, readAccess)
 	if err != nil {
 		return false, err
 	}
@@ -137,7 +141,7 @@ func (c *Client) Get(queue string, presettled bool, send func(d *Delivery, ready
 	f := fetchPool.Get()
 	defer f.release()
 	// The lease needs a holder, which the queue does not count as a consumer.
-	holder := &Consumer{queue: q, spec: ConsumerSpec{Presettled: presettled}, cancelled: true}
+	holder := &Consumer{client: c, queue: q, spec: ConsumerSpec{Presettled: presettled}, cancelled: true}
 	for !got { // a message may be unreadable
 		q.index.Lock()
 		if q.settings.quorum && q.settings.singleActive {
@@ -153,6 +157,7 @@ func (c *Client) Get(queue string, presettled bool, send func(d *Delivery, ready
 		}
 		holder.inbox = append(holder.inbox, q.index.Take())
 		f.entries = holder.leaseInbox(f.entries[:0], 1)
+		c.orphanedLeases.Add(1)
 		ready := q.index.Ready()
 		q.unlock()
 		got = holder.deliver(f, holder.lastLease, func(d *Delivery) { send(d, ready) }) > 0

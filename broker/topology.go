@@ -13,8 +13,8 @@ type objectID storage.ID
 
 func (id objectID) id() storage.ID { return storage.ID(id) }
 
-// An object is a piece of topology: a virtual host, user, exchange, queue or
-// binding.
+// An object is a piece of topology: a virtual host, user, permission, policy,
+// parameter, exchange, queue or binding.
 type object interface {
 	id() storage.ID
 	durable() bool
@@ -32,8 +32,10 @@ type change struct {
 	added     []object
 	removed   []object
 	isRemoved map[object]bool
-	unbound   map[*exchange]int // removed bindings of each auto-delete exchange
-	undo      func()            // for when it cannot be stored
+	replaced  map[objectKey]object // those among the added that may be put again
+	queues    map[*vhost]int       // how many are added
+	unbound   map[*exchange]int    // removed bindings of each auto-delete exchange
+	undo      func()               // for when it cannot be stored
 }
 
 // change makes the change that plan describes, unless plan fails.
@@ -56,7 +58,43 @@ func (b *Broker) change(plan func(*change) error) error {
 	for _, o := range ch.added {
 		o.install()
 	}
+	b.spread()
 	return nil
+}
+
+// spread brings changes of access and of policies to what they govern.
+func (b *Broker) spread() {
+	if b.accessChanged {
+		b.accessChanged = false
+		b.regrant()
+	}
+	for v := range b.policiesChanged {
+		v.applyPolicies()
+	}
+	clear(b.policiesChanged)
+}
+
+// An objectKey names an object that an update replaces under the same id.
+type objectKey struct {
+	kind         string
+	vhost        *vhost
+	name, detail string
+}
+
+func (ch *change) put(key objectKey, o object) {
+	if ch.replaced == nil {
+		ch.replaced = map[objectKey]object{}
+	}
+	ch.replaced[key] = o
+	ch.add(o)
+}
+
+// planned returns the object as it will be after the change so far.
+func planned[T object](ch *change, key objectKey, current T) T {
+	if o, ok := ch.replaced[key].(T); ok {
+		return o
+	}
+	return current
 }
 
 func (ch *change) newID() objectID { return objectID(ch.broker.store.NewID()) }
@@ -97,6 +135,7 @@ func (ch *change) persist() error {
 }
 
 func (b *Broker) loadTopology() error {
+	defer b.spread()
 	return b.store.LoadMetadata(func(stored storage.Record) error {
 		o, err := b.load(objectID(stored.ID), stored.Value)
 		if err != nil {
@@ -116,7 +155,9 @@ func (b *Broker) load(id objectID, value []byte) (object, error) {
 	kind := r.text("kind")
 	switch kind {
 	case "vhost":
-		return b.newVhost(id, r.text("name")), nil
+		return b.loadVhost(id, r), nil
+	case "parameter":
+		return &parameter{id, b, Parameter{r.text("name"), r.fields["value"]}}, nil
 	case "user":
 		return b.loadUser(id, r)
 	}
@@ -129,6 +170,10 @@ func (b *Broker) load(id objectID, value []byte) (object, error) {
 		return v.loadExchange(id, r)
 	case "queue":
 		return v.loadQueue(id, r)
+	case "permission", "topic_permission":
+		return v.loadPermission(id, r, kind != "permission")
+	case "policy":
+		return v.loadPolicy(id, r)
 	case "binding":
 		return v.loadBinding(id, r)
 	}
@@ -152,4 +197,21 @@ func (r *record) flag(name string) bool {
 func (r *record) table(name string) message.Table {
 	t, _ := r.fields[name].(message.Table)
 	return t
+}
+
+func (r *record) texts(name string) (texts []string) {
+	list, _ := r.fields[name].([]any)
+	for _, item := range list {
+		text, _ := item.(string)
+		texts = append(texts, text)
+	}
+	return texts
+}
+
+func textList(texts []string) []any {
+	list := make([]any, len(texts))
+	for i, text := range texts {
+		list[i] = text
+	}
+	return list
 }

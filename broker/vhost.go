@@ -6,7 +6,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/routing"
 )
 
@@ -21,9 +20,24 @@ var builtInExchanges = []ExchangeSpec{
 }
 
 type vhost struct {
-	objectID
-	broker *Broker
-	name   string
+	broker   *Broker
+	name     string
+	settings atomic.Pointer[vhostSettings]
+
+	// Guarded by broker.mu.
+	deleted          bool
+	connections      int
+	permissions      map[string]*permission            // by user
+	topicPermissions map[string]map[string]*permission // by user and exchange
+	policies         map[policyKey]*policy
+
+	// retiring is held while a queue or an exchange goes and leaves its counts here.
+	// It is taken before mu.
+	retiring         sync.RWMutex
+	retiredQueues    QueueCounts
+	retiredExchanges ExchangeCounts
+
+	volatileQueues int // guarded by broker.topologyMu
 
 	// version rises with every edit, which ends the life of cached routes.
 	version atomic.Uint64
@@ -35,9 +49,10 @@ type vhost struct {
 	delays    map[objectID]*delay
 }
 
-func (b *Broker) newVhost(id objectID, name string) *vhost {
+func (b *Broker) newVhost(name string) *vhost {
 	v := &vhost{
-		objectID: id, broker: b, name: name,
+		broker: b, name: name,
+		permissions: map[string]*permission{}, topicPermissions: map[string]map[string]*permission{}, policies: map[policyKey]*policy{},
 		exchanges: map[string]*exchange{}, queues: map[string]*queue{},
 		bindings: map[bindingIdentity]*binding{}, delays: map[objectID]*delay{},
 	}
@@ -50,34 +65,6 @@ func (b *Broker) newVhost(id objectID, name string) *vhost {
 		v.exchanges[spec.Name] = x
 	}
 	return v
-}
-
-func (ch *change) ensureVhost(name string) (*vhost, error) {
-	if v := ch.broker.vhosts[name]; v != nil {
-		return v, nil
-	}
-	if name == "" || len(name) > maxNameBytes {
-		return nil, refuse(Invalid, "a vhost's name must have 1 to %d bytes", maxNameBytes)
-	}
-	v := ch.broker.newVhost(ch.newID(), name)
-	ch.add(v)
-	return v, nil
-}
-
-func (v *vhost) durable() bool { return true }
-
-func (v *vhost) record() message.Table { return message.Table{"kind": "vhost", "name": v.name} }
-
-func (v *vhost) install() {
-	v.broker.mu.Lock()
-	defer v.broker.mu.Unlock()
-	v.broker.vhosts[v.name] = v
-}
-
-func (v *vhost) uninstall() {
-	v.broker.mu.Lock()
-	defer v.broker.mu.Unlock()
-	delete(v.broker.vhosts, v.name)
 }
 
 // edit changes what routing depends on.

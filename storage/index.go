@@ -43,7 +43,11 @@ const seqBits = 54
 
 func entryID(lane laneID, seq uint64) EntryID { return EntryID(lane)<<seqBits | EntryID(seq) }
 func (id EntryID) lane() laneID               { return laneID(id >> seqBits) }
-func (id EntryID) seq() uint64                { return uint64(id & (1<<seqBits - 1)) }
+
+// Durable reports whether the entry survives a restart.
+func (id EntryID) Durable() bool { return id.lane().durable() }
+
+func (id EntryID) seq() uint64 { return uint64(id & (1<<seqBits - 1)) }
 
 // A Target is a place in an index, reserved for a message.
 type Target struct {

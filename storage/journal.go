@@ -51,6 +51,7 @@ type journal struct {
 	unwritten  int
 	generation uint64
 	waiters    []*Waiter
+	counts     journalCounts
 	stall      error // room or file descriptors have run out; writing is tried again
 	err        error // final
 }

@@ -164,11 +164,15 @@ func (s *Store) free() error {
 	}
 	m.drafts = nil
 	present, _, err := segments.list()
+	var bytes int64
 	for _, id := range present {
 		if _, used := m.examined[id]; !used && id < m.start.segment() {
 			errs = append(errs, segments.remove(id))
+		} else {
+			bytes += s.fileSize(id)
 		}
 	}
+	s.journalBytes.Store(bytes)
 	return errors.Join(append(errs, err)...)
 }
 

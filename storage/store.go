@@ -53,10 +53,11 @@ type Store struct {
 	journal     *journal
 	maintenance maintenance
 
-	opened    Position // transient messages before it are of an earlier life
-	recovered bool
-	changed   atomic.Bool // since the last checkpoint began
-	damage    atomic.Pointer[error]
+	opened       Position // transient messages before it are of an earlier life
+	recovered    bool
+	changed      atomic.Bool // since the last checkpoint began
+	journalBytes atomic.Int64
+	damage       atomic.Pointer[error]
 
 	mu      sync.Mutex
 	indexes map[ID]index

@@ -38,8 +38,11 @@ func (j *journal) writeLoop() {
 
 		j.mu.Unlock()
 		err := j.writer.write(pieces)
+		var took time.Duration
 		if err == nil && wantSync {
+			start := time.Now()
 			err = j.writer.sync()
+			took = time.Since(start)
 		}
 		if err != nil && (errors.Is(err, errSync) || !disk.IsFull(err) && !disk.IsOutOfFiles(err)) {
 			j.fail(err)
@@ -54,6 +57,7 @@ func (j *journal) writeLoop() {
 		if wantSync {
 			j.synced.Store(uint64(end))
 			j.wakeWaiters(end)
+			j.counts.countSync(took)
 			j.mark()
 		}
 		j.progress.Broadcast()
@@ -75,6 +79,7 @@ func (j *journal) unwrittenPieces(pieces []piece) []piece {
 func (j *journal) wrote(pieces []piece, end Position) {
 	for _, p := range pieces {
 		j.unwritten -= len(p.bytes)
+		j.counts.writtenBytes += uint64(len(p.bytes))
 	}
 	j.written = end
 	j.cache.evict(end)

@@ -27,7 +27,11 @@ type FS interface {
 	// OpenTable opens a table, making an empty one if there is none.
 	OpenTable(path string) (Table, error)
 	Lock(path string) (io.Closer, error)
+	Space(dir string) (Space, error)
 }
+
+// Space is the bytes of a file system.
+type Space struct{ Free, Total int64 }
 
 // A File keeps its writes for certain only once it has been synced.
 type File interface {

@@ -35,6 +35,9 @@ var (
 	decoy = &Hash{algorithm: Bcrypt, encoded: "$2a$10$CarbonMQCarbonMQCarbonuCarbonMQCarbonMQCarbonMQCarbon"}
 )
 
+// maxCost keeps an imported hash from making each login take minutes.
+const maxCost = 14
+
 // wellKnown is the default password. A slow hash would not protect it, and would
 // be most of the time that a first start takes.
 const wellKnown = "guest"
@@ -54,10 +57,14 @@ func New(secret string) *Hash {
 	return h
 }
 
-// Parse is the inverse of Algorithm and Encoded.
+// Parse is the inverse of Algorithm and Encoded. An empty hash matches no password.
 func Parse(algorithm, encoded string) (*Hash, error) {
 	if algorithm != Bcrypt {
-		return nil, fmt.Errorf("unknown hashing algorithm %q", algorithm)
+		if err := checkImported(algorithm, encoded); err != nil {
+			return nil, err
+		}
+	} else if cost, err := bcrypt.Cost([]byte(encoded)); encoded != "" && (err != nil || cost > maxCost) {
+		return nil, fmt.Errorf("the password hash is not one by bcrypt with a cost of at most %d", maxCost)
 	}
 	return &Hash{algorithm: algorithm, encoded: encoded}, nil
 }
@@ -71,9 +78,12 @@ func (h *Hash) Encoded() string { return h.encoded }
 // Matches checks a password. A nil Hash matches none, and takes as long over it
 // as any other, so that timing does not tell which users exist.
 func (h *Hash) Matches(secret string) bool {
-	if h == nil {
+	if h == nil || h.encoded == "" {
 		decoy.Matches(secret)
 		return false
+	}
+	if h.algorithm != Bcrypt {
+		return h.matchesImported(secret)
 	}
 	offered := digest(secret)
 	if h.knows(offered) {

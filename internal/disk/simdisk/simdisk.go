@@ -255,3 +255,9 @@ func (d *Disk) Copy(seed uint64) *Disk {
 	c.syncedNames = maps.Clone(c.names)
 	return c
 }
+
+// Space implements disk.FS.
+func (d *Disk) Space(string) (disk.Space, error) {
+	const total = 1 << 40
+	return disk.Space{Free: total - int64(d.Bytes()), Total: total}, nil
+}

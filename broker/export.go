@@ -1,0 +1,52 @@
+package broker
+
+import (
+	"maps"
+	"slices"
+	"strings"
+)
+
+// Export returns the durable objects of one virtual host, or of all and with them the
+// users and global parameters. Importing them gives the same export again. It is for
+// administrators.
+func (o *Operator) Export(vhostName string) (d Definitions, err error) {
+	b := o.broker
+	b.topologyMu.Lock()
+	defer b.topologyMu.Unlock()
+	u, err := o.require(TagAdministrator)
+	if err != nil {
+		return d, err
+	}
+	vhosts, err := u.visible(vhostName)
+	for _, v := range vhosts {
+		def := v.export()
+		if vhostName == AllVirtualHosts {
+			def.Settings, def.Permissions, def.TopicPermissions = new(v.spec()), v.permissionSpecs(), v.topicPermissionSpecs()
+		}
+		d.VirtualHosts = append(d.VirtualHosts, def)
+	}
+	if vhostName == AllVirtualHosts {
+		for _, name := range slices.Sorted(maps.Keys(b.users)) {
+			d.Users = append(d.Users, b.users[name].spec())
+		}
+		d.Parameters = b.parameterSpecs()
+	}
+	return d, err
+}
+
+func (v *vhost) export() VirtualHostDefinition {
+	def := VirtualHostDefinition{Name: v.name, Policies: v.policySpecs()}
+	for _, name := range slices.Sorted(maps.Keys(v.exchanges)) {
+		if x := v.exchanges[name]; x.durable() && name != "" && !strings.HasPrefix(name, reservedPrefix) {
+			def.Exchanges = append(def.Exchanges, x.spec)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(v.queues)) {
+		if q := v.queues[name]; q.durable() {
+			def.Queues = append(def.Queues, q.spec)
+		}
+	}
+	bindings := slices.Collect(maps.Values(v.bindings))
+	def.Bindings = listBindings(slices.DeleteFunc(bindings, func(b *binding) bool { return !b.durable() }))
+	return def
+}

@@ -1,0 +1,116 @@
+package broker
+
+import (
+	"cmp"
+	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+// One move ends at about this size, or after looking at this many messages.
+const (
+	maxMoveBytes    = 16 << 20
+	maxMoveMessages = 100_000
+)
+
+// Moved is the result of a move.
+type Moved struct {
+	Moved int
+	// Skipped messages stay in their places: they never died, or that queue is gone.
+	Skipped int
+	// Ready is how many are left in the source. One call moves up to 16 MiB, so a
+	// caller that wants more calls again.
+	Ready   int
+	Receipt Receipt
+}
+
+// Move takes up to limit messages from the head of one queue to the tail of another,
+// in one atomic step; if that queue refuses any, none moves. It needs read access to
+// the source and write access to the default exchange.
+func (c *Client) Move(from, to string, limit int) (Moved, error) {
+	destination, err := c.vhost.queue(to)
+	if err == nil && (from == to || destination.volatile) {
+		err = refuse(Invalid, "cannot move messages from queue '%s' to queue '%s'", from, to)
+	}
+	if err = cmp.Or(c.grant.Load().check(write, "exchange", ""), err); err != nil {
+		return Moved{}, err
+	}
+	return c.move(from, limit, func(*message.Message) *queue { return destination })
+}
+
+// Revive is Move with each dead letter going back to the queue that it last died in.
+// It keeps its history.
+func (c *Client) Revive(from string, limit int) (Moved, error) {
+	if err := c.grant.Load().check(write, "exchange", ""); err != nil {
+		return Moved{}, err
+	}
+	return c.move(from, limit, func(m *message.Message) *queue {
+		deaths := m.Deaths()
+		if len(deaths) == 0 || deaths[0].Queue == from {
+			return nil
+		}
+		q, _ := c.vhost.queue(deaths[0].Queue) // nil if it is gone
+		return q
+	})
+}
+
+func (c *Client) move(from string, limit int, destination func(*message.Message) *queue) (result Moved, err error) {
+	q, err := c.usableQueue(from, readAccess)
+	if err != nil {
+		return result, err
+	}
+	f := fetchPool.Get()
+	defer f.release()
+	b, m := c.NewBatch(), &f.delivery.Message
+	var moving, staying []storage.EntryID
+	for len(moving) < limit && len(moving)+len(staying) < maxMoveMessages && b.Bytes() < maxMoveBytes {
+		if f.entries = q.takeReady(f.entries[:0], limit-len(moving)); len(f.entries) == 0 {
+			break
+		}
+		f.reader.Load(c.broker.store, f.entries)
+		for i, e := range f.entries {
+			var to *queue
+			if f.decode(i, m) == nil {
+				to = destination(m)
+			}
+			if to == nil {
+				staying = append(staying, e.ID)
+				continue
+			}
+			moving = append(moving, e.ID)
+			// The source may have kept a transient message for good, as quorum queues do.
+			m.Durable = m.Durable || e.ID.Durable()
+			b.remove(target{queue: q}, e.ID)
+			b.add(m, &route{targets: []target{{queue: to}}})
+			b.publishes[len(b.publishes)-1].mandatory = true
+		}
+	}
+	result.Skipped = len(staying)
+	if result.Receipt, err = b.CommitAll(); err == nil {
+		result.Moved = len(moving)
+	} else {
+		staying = append(staying, moving...)
+	}
+	result.Ready = q.putBack(staying)
+	return result, err
+}
+
+func (q *queue) takeReady(entries []storage.Taken, limit int) []storage.Taken {
+	q.index.Lock()
+	defer q.index.Unlock()
+	for bytes := 0; len(entries) < limit && bytes < takeBytes && q.index.Peek() != nil; {
+		entries = append(entries, q.index.Taken(q.index.Take()))
+		bytes += int(entries[len(entries)-1].Size)
+	}
+	return entries
+}
+
+func (q *queue) putBack(ids []storage.EntryID) (ready int) {
+	q.index.Lock()
+	defer q.unlock()
+	for _, id := range ids {
+		if !q.deleted {
+			q.index.PutBack(id)
+		}
+	}
+	return q.index.Ready()
+}

@@ -1,0 +1,19 @@
+//go:build unix
+
+package disk
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// Space implements FS.
+func (OS) Space(dir string) (Space, error) {
+	var s unix.Statfs_t
+	if err := unix.Statfs(dir, &s); err != nil {
+		return Space{}, &os.PathError{Op: "statfs", Path: dir, Err: err}
+	}
+	block := uint64(s.Bsize)
+	return Space{Free: int64(s.Bavail * block), Total: int64(s.Blocks * block)}, nil
+}
