@@ -21,7 +21,7 @@ const (
 
 func (s *Server) startHTTP() {
 	web := &http.Server{
-		Handler:           admin.NewHandler(s.broker),
+		Handler:           admin.NewHandler(admin.Options{Broker: s.broker, Log: s.config.Log}),
 		ReadHeaderTimeout: s.config.HandshakeTimeout,
 		ReadTimeout:       httpTransferTimeout,
 		WriteTimeout:      httpTransferTimeout,

@@ -3,17 +3,34 @@ package admin
 
 import (
 	"encoding/json"
+	"net"
 	"net/http"
+
+	"github.com/rs/zerolog"
+
+	"github.com/carbonmq/carbonmq/broker"
 )
 
-// Broker is what the handler needs of the broker.
-type Broker interface {
-	// Health returns why the broker cannot serve clients, or nil if it can.
-	Health() error
+// Options configure the handler. Only Broker is required.
+type Options struct {
+	Broker *broker.Broker
+	Log    zerolog.Logger
+	// Listeners are reported in the overview and by the health checks.
+	Listeners []Listener
+	// MetricsWithNames lets /metrics, which needs no login, name queues,
+	// exchanges and virtual hosts.
+	MetricsWithNames bool
+}
+
+// A Listener is an address on which the node serves.
+type Listener struct {
+	Protocol string // as RabbitMQ names it: "amqp", "amqp/ssl", "http" or "https"
+	Addr     net.Addr
 }
 
 // NewHandler returns the handler of all HTTP routes.
-func NewHandler(b Broker) http.Handler {
+func NewHandler(o Options) http.Handler {
+	b := o.Broker
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
 		if err := b.Health(); err != nil {
