@@ -14,6 +14,10 @@ func with(a *wire10.Attach, change func(*wire10.Attach)) *wire10.Attach {
 	return a
 }
 
+func controlling(handle uint32, capabilities ...wire10.Symbol) *wire10.Attach {
+	return with(sending(handle, ""), func(a *wire10.Attach) { a.Target.Coordinator, a.Target.Capabilities = true, capabilities })
+}
+
 func (p *peer) wantRefusal(a *wire10.Attach, condition wire10.Symbol, text string) {
 	p.t.Helper()
 	a.SenderSettleMode = wire10.Some(wire10.SendUnsettled)
@@ -45,7 +49,7 @@ func TestRefusedAttachLeavesTheSessionUsable(t *testing.T) {
 	p.wantRefusal(receiving(0, "/exchanges/amq.topic/k"), wire10.CondInvalidField, "bad address")
 	p.wantRefusal(in(func(a *wire10.Attach) { a.Source = nil }), wire10.CondInvalidField, "no source")
 	p.wantRefusal(out(func(a *wire10.Attach) { a.Target = nil }), wire10.CondInvalidField, "no target")
-	p.wantRefusal(out(func(a *wire10.Attach) { a.Target.Coordinator = true }), wire10.CondNotImplemented, "transactions")
+	p.wantRefusal(controlling(0, wire10.DistributedTransactions), wire10.CondNotImplemented, "distributed transactions")
 	p.wantRefusal(out(func(a *wire10.Attach) { a.Target.Dynamic = true }), wire10.CondNotImplemented, "dynamic")
 	p.wantRefusal(in(func(a *wire10.Attach) { a.Source.Dynamic = true }), wire10.CondNotImplemented, "dynamic")
 	p.wantRefusal(in(func(a *wire10.Attach) { a.Unsettled = field("tag", nil) }), wire10.CondNotImplemented, "resuming")

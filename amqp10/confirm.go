@@ -73,6 +73,13 @@ func (cf *confirms) await(r run, verdicts []broker.Verdict) {
 	}
 }
 
+// addCommitted notes a delivery that is to be accepted once receipt is safe.
+func (cf *confirms) addCommitted(r *receiver, id uint32, receipt broker.Receipt) {
+	r.unconfirmed++
+	cf.deliveries++
+	cf.committed = append(cf.committed, run{receiver: r, first: id, count: 1, receipt: receipt})
+}
+
 // commit hands the batch to the broker, and sends the outcomes that are due.
 func (c *connection) commit() {
 	if c.client == nil || c.batch.Empty() {

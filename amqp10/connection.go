@@ -28,9 +28,13 @@ type connection struct {
 	requeues bool           // the batch gives messages back to their queues
 	confirms confirms
 
-	arrivingBytes int // of messages whose last frame has not come
-	leavingBytes  int // of messages that wait for a session window
-	waitingBytes  int // of management responses that wait for credit
+	transactions map[txnID]*transaction // declared and not yet discharged
+	lastTxnID    txnID
+
+	transactionBytes int // of the work in transactions
+	arrivingBytes    int // of messages whose last frame has not come
+	leavingBytes     int // of messages that wait for a session window
+	waitingBytes     int // of management responses that wait for credit
 
 	// Scratch space for one message.
 	scanner message.Scanner
@@ -91,12 +95,16 @@ func (c *connection) receiveFrame(f wire10.Frame) {
 		p.Decode(&d)
 		if s := c.sessionFor(f.Channel, d.Err()); s != nil {
 			s.receiveTransfer(&p, d.Rest())
+		} else {
+			c.failTransaction(&p.State, errWorkLost)
 		}
 	case wire10.DescDisposition:
 		var p wire10.Disposition
 		p.Decode(&d)
 		if s := c.sessionFor(f.Channel, d.Err()); s != nil {
 			s.receiveDisposition(&p)
+		} else {
+			c.failTransaction(&p.State, errWorkLost)
 		}
 	case wire10.DescFlow:
 		var p wire10.Flow
@@ -148,6 +156,17 @@ func (c *connection) sessionFor(channel uint16, decodeErr error) *session {
 		c.close(wire10.Errorf(wire10.CondIllegalState, "no session has begun on channel %d", channel))
 	case !s.ended:
 		return s
+	}
+	return nil
+}
+
+// checkRoom returns an error unless the connection may hold that many more bytes
+// of unfinished work.
+func (c *connection) checkRoom(bytes int) *wire10.Error {
+	limit := max(listener.MaxUnfinishedBytes, c.options.Broker.MaxMessageBytes())
+	if c.arrivingBytes+c.transactionBytes+bytes > limit {
+		return wire10.Errorf(wire10.CondResourceLimitExceeded,
+			"the connection's unfinished messages and open transactions exceed the limit of %d bytes", limit)
 	}
 	return nil
 }

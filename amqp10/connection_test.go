@@ -213,7 +213,9 @@ func TestBadFramesEndOnlyTheirSession(t *testing.T) {
 		wire10.CondHandleInUse:      sending(0, "/queues/q"),
 		wire10.CondUnattachedHandle: &wire10.Transfer{Handle: 7},
 		wire10.CondInvalidField:     settle(1, 0, wire10.DescAccepted),
-		wire10.CondNotImplemented:   settle(0, 0, wire10.DescTransactionalState),
+		wire10.CondInternalError: &wire10.Disposition{
+			Role: wire10.RoleReceiver, State: wire10.DeliveryState{Code: wire10.DescModified, MessageAnnotations: field("no-prefix", true)},
+		},
 	} {
 		t.Run(string(condition), func(t *testing.T) {
 			r := shared.reuse(t)

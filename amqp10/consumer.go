@@ -2,7 +2,10 @@ package amqp10
 
 import (
 	"errors"
+	"math"
+	"reflect"
 	"slices"
+	"time"
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/address"
@@ -25,19 +28,18 @@ func attachConsumer(s *sender, p, reply *wire10.Attach) (*consumer, error) {
 	if err := checkSource(p.Source); err != nil {
 		return nil, err
 	}
-	client := s.session.conn.client
-	name, err := sourceQueue(client, &p.Source.Terminus)
+	spec, err := consumerSpec(p.Properties)
 	if err != nil {
 		return nil, err
 	}
-	priority, _ := p.Properties.Get("rabbitmq:priority").(int32)
-	queue, err := client.Consume(broker.ConsumerSpec{Queue: name, Priority: int(priority), Waker: s.link})
+	spec.Waker = s.link
+	queue, terminus, err := s.consume(p, spec)
 	if err != nil {
 		return nil, err
 	}
 	reply.Target = p.Target
 	reply.Source = &wire10.Source{
-		Terminus:         p.Source.Terminus,
+		Terminus:         terminus,
 		DistributionMode: "move",
 		DefaultOutcome:   wire10.DeliveryState{Code: wire10.DescReleased},
 		Outcomes:         p.Source.Outcomes,
@@ -46,6 +48,49 @@ func attachConsumer(s *sender, p, reply *wire10.Attach) (*consumer, error) {
 		reply.Source.Outcomes = outcomes
 	}
 	return &consumer{s, queue}, nil
+}
+
+// consumerSpec reads the properties of an attach.
+func consumerSpec(properties wire10.Fields) (broker.ConsumerSpec, error) {
+	priority, _ := properties.Get("rabbitmq:priority").(int32)
+	spec := broker.ConsumerSpec{Priority: int(priority)}
+	if value := properties.Get("rabbitmq:consumer-timeout"); value != nil {
+		millis, ok := wholeNumber(value)
+		if !ok || millis < 0 || millis > math.MaxUint32 {
+			return spec, invalidField("the property 'rabbitmq:consumer-timeout' must be milliseconds from 0 to %d", uint32(math.MaxUint32))
+		}
+		spec.HasTimeout, spec.Timeout = true, time.Duration(millis)*time.Millisecond
+	}
+	return spec, nil
+}
+
+// wholeNumber takes any width, since many clients choose it for their users.
+func wholeNumber(value any) (n int64, ok bool) {
+	switch v := reflect.ValueOf(value); {
+	case v.CanInt():
+		return v.Int(), true
+	case v.CanUint():
+		return int64(min(v.Uint(), math.MaxInt64)), true
+	}
+	return 0, false
+}
+
+// consume starts the broker's consumer, and returns the terminus for the reply.
+func (s *sender) consume(p *wire10.Attach, spec broker.ConsumerSpec) (queue *broker.Consumer, terminus wire10.Terminus, err error) {
+	client := s.session.conn.client
+	switch terminus = p.Source.Terminus; {
+	case !terminus.Dynamic:
+		spec.Queue, err = sourceQueue(client, &terminus)
+	case slices.Contains(terminus.Capabilities, capabilityVolatileQueue):
+		return consumeReplies(client, p, spec)
+	default:
+		terminus, err = s.declareTemporaryQueue(&terminus)
+		spec.Queue = s.temporaryQueue
+	}
+	if err == nil {
+		queue, err = client.Consume(spec)
+	}
+	return queue, terminus, err
 }
 
 // checkSource refuses filter expressions. Other filters, such as JMS selectors,
@@ -101,9 +146,11 @@ func (c *consumer) take(limit int) {
 	}
 }
 
-func (c *consumer) setCredit(n int)           { c.queue.SetCredit(n) }
-func (c *consumer) pending() bool             { return c.queue.Pending() }
-func (c *consumer) drain() bool               { return c.queue.Drain() }
-func (c *consumer) available() int            { return c.queue.Available() }
-func (c *consumer) err() error                { return c.queue.Err() }
-func (c *consumer) close(s broker.Settlement) { c.queue.Close(s) }
+func (c *consumer) setCredit(n int)                 { c.queue.SetCredit(n) }
+func (c *consumer) pending() bool                   { return c.queue.Pending() }
+func (c *consumer) drain() bool                     { return c.queue.Drain() }
+func (c *consumer) available() int                  { return c.queue.Available() }
+func (c *consumer) active() (active, announce bool) { return c.queue.Active() }
+func (c *consumer) overdue() bool                   { return c.queue.Overdue() }
+func (c *consumer) err() error                      { return c.queue.Err() }
+func (c *consumer) close(s broker.Settlement)       { c.queue.Close(s) }

@@ -24,12 +24,19 @@ func FuzzSession(f *testing.F) {
 	f.Add(slices.Concat(seed.frame(first, []byte{0}), seed.frame(&wire10.Transfer{Aborted: true}, nil), seed.frame(&wire10.Detach{}, nil)))
 	f.Add(slices.Concat(seed.frame(seed.transfer(2), request(1, "GET", nil)), seed.frame(seed.linkFlow(3, 0, 1), nil)))
 	f.Add(slices.Concat(seed.frame(settle(0, 9, wire10.DescReleased), nil), seed.frame(&wire10.End{}, nil), seed.frame(&wire10.Begin{}, nil)))
+	txn := txnID(1).encode()
+	f.Add(slices.Concat(
+		seed.frame(seed.transfer(controlHandle), control(wire10.DescDeclare)),
+		seed.frame(seed.transferIn(0, txn), durable("m", to("/queues/q"))),
+		seed.frame(acceptIn(txn, 0, true), nil),
+		seed.frame(seed.transfer(controlHandle), control(wire10.DescDischarge, txn, false)),
+	))
 
 	f.Fuzz(func(t *testing.T, frames []byte) {
 		r := *shared
 		r.t = t
 		r.declare(broker.QueueSpec{Name: "q", Durable: true})
-		p := r.session()
+		p := r.controller()
 		p.publishTo(0, "")
 		p.attach(receiving(1, "/queues/q"))
 		p.attach(paired(sending(2, "/management")))

@@ -16,6 +16,8 @@ type link struct {
 	handle  uint32
 	role    role // nil once the link is released, or if it was refused
 
+	temporaryQueue string // the dynamic node that ends with the link, if any
+
 	cause       *wire10.Error // why we detach
 	unconfirmed int           // publishes whose outcomes precede our detach
 	silent      bool          // nothing more may be sent for it
@@ -55,6 +57,7 @@ func (s *session) receiveAttach(p *wire10.Attach) {
 	err := l.attach(p, reply)
 	if err != nil {
 		reply = &refusal
+		l.deleteTemporaryQueue()
 	}
 	switch {
 	case broker.CodeOf(err) == broker.AccessRefused:
@@ -123,6 +126,7 @@ func (l *link) release(s broker.Settlement) {
 		l.role = nil
 		l.End()
 		r.release(s)
+		l.deleteTemporaryQueue()
 	}
 }
 

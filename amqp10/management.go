@@ -143,6 +143,9 @@ func (h responseHalf) pending() bool  { return len(h.waiting) > 0 }
 func (h responseHalf) drain() bool    { return !h.pending() || h.responses.credit == 0 }
 func (h responseHalf) available() int { return len(h.waiting) }
 func (h responseHalf) err() error     { return nil }
+func (h responseHalf) overdue() bool  { return false }
+
+func (h responseHalf) active() (active, announce bool) { return true, false }
 
 func (h responseHalf) close(broker.Settlement) {
 	h.responses = nil

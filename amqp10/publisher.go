@@ -2,6 +2,7 @@ package amqp10
 
 import (
 	"errors"
+	"fmt"
 	"unsafe"
 
 	"github.com/carbonmq/carbonmq/broker"
@@ -44,14 +45,63 @@ func attachPublisher(r *receiver, t *wire10.Target) (*publisher, error) {
 }
 
 func (p *publisher) receive(a *arrival) {
-	if err := p.publish(a.message); err != nil {
+	c := p.session.conn
+	if a.txn != 0 {
+		p.post(a)
+	} else if _, err := p.publish(c.batch, a.message); err != nil {
 		p.refuse(a, err)
-		return
+	} else {
+		c.confirms.add(p.receiver, a)
 	}
-	p.session.conn.confirms.add(p.receiver, a)
 }
 
-func (p *publisher) publish(encoded []byte) error {
+// post adds a message to its transaction. The outcome need not wait for the disk,
+// since it promises nothing until the commit is accepted.
+func (p *publisher) post(a *arrival) {
+	c := p.session.conn
+	t := c.transactions[a.txn]
+	if t == nil {
+		p.refuse(a, errUnknownTransaction)
+		return
+	}
+	if t.failure != nil {
+		if !a.settled {
+			p.answer(a, wire10.DeliveryState{Code: wire10.DescRejected, Error: t.failure})
+		}
+		return
+	}
+	routed, err := p.publishWithin(t, a)
+	switch {
+	case err != nil:
+		t.fail(fmt.Errorf("a message was refused: %w", err))
+		p.refuse(a, err)
+	case a.settled:
+	case routed:
+		p.answer(a, wire10.DeliveryState{Code: wire10.DescAccepted})
+	default:
+		p.answer(a, wire10.DeliveryState{Code: wire10.DescReleased})
+	}
+}
+
+func (p *publisher) publishWithin(t *transaction, a *arrival) (routed bool, err error) {
+	if !p.unfinished { // or it was counted frame by frame
+		if cause := t.conn.checkRoom(len(a.message)); cause != nil {
+			return false, cause
+		}
+	}
+	defer t.recount()
+	return p.publish(t.batch, a.message)
+}
+
+func (p *publisher) publish(batch *broker.Batch, encoded []byte) (routed bool, err error) {
+	if err := p.scan(encoded); err != nil {
+		return false, err
+	}
+	return batch.Publish(&p.session.conn.message)
+}
+
+// scan fills in the connection's message.
+func (p *publisher) scan(encoded []byte) error {
 	c := p.session.conn
 	m := &c.message
 	scanErr := c.scanner.Scan(m, encoded)
@@ -74,8 +124,7 @@ func (p *publisher) publish(encoded []byte) error {
 	if p.keyFromSubject {
 		m.Key = c.scanner.Subject
 	}
-	_, err := c.batch.Publish(m)
-	return err
+	return nil
 }
 
 // aimAt points an anonymous link at the address of one message.
@@ -101,13 +150,13 @@ func (p *publisher) refuse(a *arrival, err error) {
 	case code == broker.Impersonation, code == broker.InternalExchange, errors.Is(err, wire10.ErrMalformed):
 		p.detach(cause)
 	case a.settled: // no outcome can carry the error
-		cause.Info = wire10.EncodeFields(wire10.Map{{Key: wire10.Symbol("delivery-tag"), Value: a.tag}})
-		p.detach(cause)
+		tag := wire10.EncodeFields(wire10.Map{{Key: wire10.Symbol("delivery-tag"), Value: a.tag}})
+		p.detach(&wire10.Error{Condition: cause.Condition, Description: cause.Description, Info: tag})
 	case code == broker.NotFound && !p.anonymous:
-		p.sendOutcome(a.id, a.id, wire10.DeliveryState{Code: wire10.DescReleased})
+		p.answer(a, wire10.DeliveryState{Code: wire10.DescReleased})
 		p.detach(cause)
 	default:
-		p.sendOutcome(a.id, a.id, wire10.DeliveryState{Code: wire10.DescRejected, Error: cause})
+		p.answer(a, wire10.DeliveryState{Code: wire10.DescRejected, Error: cause})
 	}
 }
 

@@ -23,7 +23,8 @@ type receiver struct {
 	credit        uint32
 
 	current    arrival
-	unfinished bool // current lacks frames, and its bytes are copies
+	unfinished bool         // current lacks frames, and its bytes are copies
+	posting    *transaction // the one that counts current as partial
 }
 
 // An arrival is a delivery from the client. Its bytes are valid only during the
@@ -32,6 +33,7 @@ type arrival struct {
 	id      uint32
 	tag     []byte
 	settled bool
+	txn     txnID // zero outside a transaction
 	message []byte
 }
 
@@ -64,9 +66,9 @@ func (l *link) attachReceiver(p, reply *wire10.Attach) (err error) {
 	case p.Target == nil:
 		return invalidField("the attach has no target")
 	case p.Target.Coordinator:
-		return notImplemented("transactions")
+		r.target, err = attachCoordinator(r, p, reply)
 	case p.Target.Dynamic:
-		return notImplemented("dynamic targets")
+		r.target, err = attachDynamicTarget(r, p, reply)
 	case p.Target.Address == address.Management:
 		r.target, err = attachRequests(r, p, reply)
 	default:
@@ -107,6 +109,7 @@ func (r *receiver) sendFlow() {
 
 func (r *receiver) receiveTransfer(p *wire10.Transfer, payload []byte) {
 	if cause := r.checkTransfer(p); cause != nil {
+		r.session.conn.failTransaction(&p.State, cause)
 		r.detach(cause)
 		return
 	}
@@ -116,6 +119,9 @@ func (r *receiver) receiveTransfer(p *wire10.Transfer, payload []byte) {
 		r.deliveryCount++
 	}
 	r.current.settled = r.current.settled || p.Settled
+	if p.State.Transactional() {
+		r.join(parseTxnID(p.State.TxnID))
+	}
 	if !p.Aborted {
 		if !r.gather(payload, p.More) || p.More {
 			return
@@ -132,13 +138,16 @@ func (r *receiver) checkTransfer(p *wire10.Transfer) *wire10.Error {
 	switch {
 	case p.Resume:
 		return notImplemented("resuming deliveries")
-	case p.State.Code == wire10.DescTransactionalState:
-		return notImplemented("transactions")
+	case p.State.Transactional() && !r.publishes():
+		return notImplemented("transactional requests to the management node or the coordinator")
 	case p.MessageFormat.Value != 0:
 		return notImplemented("any message-format but 0")
 	case r.unfinished:
 		if p.DeliveryID.Set && p.DeliveryID.Value != r.current.id {
 			return invalidField("delivery %d began before delivery %d was complete", p.DeliveryID.Value, r.current.id)
+		}
+		if p.State.Transactional() && r.current.txn != 0 && r.current.txn != parseTxnID(p.State.TxnID) {
+			return invalidField("the transfers of delivery %d name different transactions", r.current.id)
 		}
 	case !p.DeliveryID.Set:
 		return invalidField("the first transfer of a delivery has no delivery-id")
@@ -150,22 +159,38 @@ func (r *receiver) checkTransfer(p *wire10.Transfer) *wire10.Error {
 	return nil
 }
 
+// join makes the current delivery part of a transaction.
+func (r *receiver) join(id txnID) {
+	r.current.txn = id
+	if t := r.session.conn.transactions[id]; t != nil && r.posting == nil {
+		r.posting = t
+		t.partial++
+	}
+}
+
+func (r *receiver) publishes() bool {
+	_, ok := r.target.(*publisher)
+	return ok
+}
+
 // gather adds a frame's payload to the current message, and reports whether the
 // limits allowed that. A message of one frame is not copied.
 func (r *receiver) gather(payload []byte, more bool) bool {
 	c, a := r.session.conn, &r.current
 	largest := c.options.Broker.MaxMessageBytes()
-	switch limit := max(listener.MaxUnfinishedBytes, largest); {
+	switch {
 	case len(a.message)+len(payload) > largest:
 		r.session.end(wire10.Errorf(wire10.CondMessageSizeExceeded, "the message exceeds the max-message-size of %d bytes", largest))
 		return false
 	case !more && !r.unfinished:
 		a.message = payload
 		return true
-	case c.arrivingBytes+len(payload) > limit:
-		r.detach(wire10.Errorf(wire10.CondResourceLimitExceeded, "the connection's unfinished messages exceed the limit of %d bytes", limit))
+	}
+	if cause := c.checkRoom(len(payload)); cause != nil {
+		r.detach(cause)
 		return false
-	case !r.unfinished:
+	}
+	if !r.unfinished {
 		r.unfinished, a.tag = true, bytes.Clone(a.tag)
 	}
 	a.message = listener.Gather(a.message, payload, largest)
@@ -188,7 +213,10 @@ func (r *receiver) dropCurrent() {
 	if r.unfinished {
 		r.session.conn.arrivingBytes -= len(r.current.message)
 	}
-	r.current, r.unfinished = arrival{}, false
+	if r.posting != nil {
+		r.posting.partial--
+	}
+	r.current, r.unfinished, r.posting = arrival{}, false, nil
 }
 
 func (r *receiver) sendOutcome(first, last uint32, outcome wire10.DeliveryState) {
@@ -197,7 +225,18 @@ func (r *receiver) sendOutcome(first, last uint32, outcome wire10.DeliveryState)
 	})
 }
 
+// answer gives one delivery its outcome, which is provisional in a transaction.
+func (r *receiver) answer(a *arrival, outcome wire10.DeliveryState) {
+	if r.session.conn.transactions[a.txn] != nil {
+		outcome = outcome.Within(a.txn.encode())
+	}
+	r.sendOutcome(a.id, a.id, outcome)
+}
+
 func (r *receiver) release(broker.Settlement) {
+	if r.posting != nil {
+		r.posting.fail(errWorkLost)
+	}
 	r.dropCurrent()
 	r.target.close()
 }

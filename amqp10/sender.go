@@ -23,6 +23,10 @@ type sender struct {
 	credit        uint32
 	drain, echo   bool // the client waits for a flow
 
+	credited  bool                  // the client has sent link credit
+	announced wire10.Optional[bool] // the last rabbitmq:active that it was sent
+
+	overdue   bool        // some deliveries have timed out, and the client is not told yet
 	unsettled int         // of the session's
 	held      []departure // taken, but stopped by the session window
 	oversized int         // the size of a message that the client cannot take
@@ -46,6 +50,10 @@ type source interface {
 	// drain gives up the credit, unless there are messages to take first.
 	drain() (drained bool)
 	available() int
+	// active reports whether the link is served, and whether its client is told.
+	active() (active, announce bool)
+	// overdue reports whether a lease has timed out since the last call.
+	overdue() bool
 	// err is not nil once the node is gone.
 	err() error
 	close(s broker.Settlement)
@@ -60,9 +68,7 @@ func (l *link) attachSender(p, reply *wire10.Attach) (err error) {
 	switch {
 	case p.Source == nil:
 		return invalidField("the attach has no source")
-	case p.Source.Dynamic:
-		return notImplemented("dynamic sources")
-	case p.Source.Address == address.Management:
+	case p.Source.Address == address.Management && !p.Source.Dynamic:
 		s.source, err = attachResponses(s, p, reply)
 	default:
 		s.source, err = attachConsumer(s, p, reply)
@@ -76,7 +82,12 @@ func (l *link) attachSender(p, reply *wire10.Attach) (err error) {
 
 func (s *sender) receiveFlow(p wire10.Flow) {
 	c := s.session.conn
+	if p.Properties.Get("txn-id") != nil {
+		s.detach(notImplemented("transactional acquisition"))
+		return
+	}
 	if p.LinkCredit.Set {
+		s.credited = true
 		if c.requeues {
 			c.commit() // what was given back is first in line for the new credit
 		}
@@ -84,7 +95,7 @@ func (s *sender) receiveFlow(p wire10.Flow) {
 		s.source.setCredit(int(min(s.credit, math.MaxInt32)))
 	}
 	s.drain, s.echo = p.Drain, s.echo || p.Echo
-	if s.drain || s.echo {
+	if _, news := s.activity(); s.drain || s.echo || news {
 		s.Wake()
 	}
 }
@@ -95,6 +106,11 @@ func (s *sender) run() {
 		return
 	}
 	s.sendHeld()
+	// A held delivery has no id yet by which it could be taken back.
+	if s.overdue = s.source.overdue() || s.overdue; s.overdue && len(s.held) == 0 {
+		s.overdue = false
+		s.releaseOverdue()
+	}
 	if s.mayTake() {
 		s.source.take(int(min(s.credit, s.session.peerWindow, math.MaxInt32)))
 	}
@@ -120,10 +136,23 @@ func (s *sender) mayTake() bool {
 	return s.session.peerWindow > 0 && s.session.conn.leavingBytes < listener.MaxUnfinishedBytes
 }
 
+// activity reports whether the link is served, and whether the client is yet to
+// learn of that.
+func (s *sender) activity() (active, news bool) {
+	active, announce := s.source.active()
+	return active, announce && s.credited && s.announced != wire10.Some(active)
+}
+
 func (s *sender) answerFlow() {
 	drained := s.drain && s.source.drain()
-	if !drained && !s.echo {
+	active, news := s.activity()
+	if !drained && !s.echo && !news {
 		return
+	}
+	var properties wire10.Fields
+	if news {
+		s.announced = wire10.Some(active)
+		properties = wire10.EncodeFields(wire10.Map{{Key: wire10.Symbol("rabbitmq:active"), Value: active}})
 	}
 	if drained {
 		s.deliveryCount += s.credit
@@ -136,6 +165,7 @@ func (s *sender) answerFlow() {
 		LinkCredit:    wire10.Some(s.credit),
 		Available:     wire10.Some(uint32(min(uint64(s.source.available()), math.MaxUint32))),
 		Drain:         drained,
+		Properties:    properties,
 	})
 }
 
@@ -190,7 +220,7 @@ func (s *sender) transmit(d *departure) (complete bool) {
 			binary.BigEndian.PutUint32(tag[:], id)
 			p.DeliveryID, p.DeliveryTag, p.MessageFormat = wire10.Some(id), tag[:], wire10.Some[uint32](0)
 			if !s.presettled {
-				session.unsettled.Append(session.nextDelivery, unsettled{s, d.lease})
+				session.unsettled.Append(session.nextDelivery, unsettled{sender: s, lease: d.lease})
 				s.unsettled++
 			}
 			session.nextDelivery++
@@ -206,14 +236,32 @@ func (s *sender) transmit(d *departure) (complete bool) {
 	return false
 }
 
+// releaseOverdue tells the client which deliveries the queue has taken back. We
+// forget them at once, since a client that hangs would never settle them.
+func (s *sender) releaseOverdue() {
+	for number, u := range s.session.unsettled.All() {
+		if u.sender != s {
+			continue
+		}
+		if !u.lease.Overdue() {
+			break // leases time out in order
+		}
+		if u.retirement == nil || !u.retirement.settled {
+			s.session.sendDisposition(wire10.Disposition{
+				Role: wire10.RoleSender, First: uint32(number), Last: uint32(number), State: wire10.DeliveryState{Code: wire10.DescReleased},
+			})
+		}
+		s.session.revoke(number, u, errOverdue)
+	}
+}
+
 func (s *sender) release(with broker.Settlement) {
 	for number, u := range s.session.unsettled.All() {
 		if s.unsettled == 0 {
 			break
 		}
 		if u.sender == s {
-			s.session.unsettled.Remove(number)
-			s.unsettled--
+			s.session.revoke(number, u, errLinkEnded)
 		}
 	}
 	for i := range s.held {

@@ -36,12 +36,7 @@ type session struct {
 	// at 2^32 or more, so that every id stands for some earlier number.
 	nextDelivery uint64
 	unsettled    window.Window[unsettled]
-}
-
-// unsettled is a delivery whose outcome the client owes us.
-type unsettled struct {
-	sender *sender
-	lease  broker.Lease
+	lastRevoked  uint64 // the highest delivery that was taken back from the client
 }
 
 func (c *connection) receiveBegin(channel uint16, p *wire10.Begin) {
@@ -96,6 +91,9 @@ func (s *session) end(cause *wire10.Error) {
 
 func (s *session) release() {
 	s.ended = true
+	for number, u := range s.unsettled.All() {
+		s.revoke(number, u, errLinkEnded)
+	}
 	s.unsettled = window.Window[unsettled]{}
 	for _, l := range s.links {
 		l.silent = true
@@ -147,58 +145,14 @@ func (s *session) receiveTransfer(p *wire10.Transfer, payload []byte) {
 	if s.incomingWindow--; s.incomingWindow <= incomingWindow/2 {
 		s.sendFlow(wire10.Flow{})
 	}
-	l := s.linkFor(p.Handle)
-	if l == nil {
-		return
+	if l := s.linkFor(p.Handle); l != nil {
+		switch role := l.role.(type) {
+		case *receiver:
+			role.receiveTransfer(p, payload)
+			return
+		case *sender:
+			l.detach(wire10.Errorf(wire10.CondIllegalState, "transfer on a link where the client is the receiver"))
+		}
 	}
-	switch role := l.role.(type) {
-	case *receiver:
-		role.receiveTransfer(p, payload)
-	case *sender:
-		l.detach(wire10.Errorf(wire10.CondIllegalState, "transfer on a link where the client is the receiver"))
-	}
-}
-
-func (s *session) receiveDisposition(p *wire10.Disposition) {
-	span := p.Last - p.First
-	switch {
-	case p.Role == wire10.RoleSender: // we keep nothing of a publish once it has its outcome
-		return
-	case span > math.MaxInt32:
-		s.end(invalidField("disposition has last %d before first %d", p.Last, p.First))
-		return
-	case p.State.Code == wire10.DescTransactionalState:
-		s.end(notImplemented("transactions"))
-		return
-	case !p.Settled && !p.State.Terminal():
-		return
-	}
-
-	settlement := settlementOf(&p.State)
-	first := s.nextDelivery - uint64(uint32(s.nextDelivery)-p.First)
-	for number, u := range s.unsettled.Range(first, first+uint64(span)) {
-		s.conn.batch.Settle(u.lease, settlement)
-		u.sender.unsettled--
-		s.unsettled.Remove(number)
-	}
-	s.conn.requeues = s.conn.requeues || settlement.Outcome == broker.Requeue
-
-	if !p.Settled {
-		state := p.State
-		state.Error, state.MessageAnnotations = nil, nil
-		s.sendDisposition(wire10.Disposition{Role: wire10.RoleSender, First: p.First, Last: p.Last, Settled: true, State: state})
-	}
-}
-
-func settlementOf(state *wire10.DeliveryState) broker.Settlement {
-	switch {
-	case state.Code == wire10.DescAccepted:
-		return broker.Settlement{Outcome: broker.Accept}
-	case state.Code == wire10.DescRejected:
-		return broker.Settlement{Outcome: broker.Reject, Failed: true}
-	case state.UndeliverableHere:
-		return broker.Settlement{Outcome: broker.Reject, Failed: state.DeliveryFailed}
-	}
-	// Modified, released, or no outcome: our sources default to released.
-	return broker.Settlement{Outcome: broker.Requeue, Failed: state.DeliveryFailed}
+	s.conn.failTransaction(&p.State, errWorkLost)
 }

@@ -27,6 +27,9 @@ const (
 
 	CondTransferLimitExceeded Symbol = "amqp:link:transfer-limit-exceeded"
 	CondMessageSizeExceeded   Symbol = "amqp:link:message-size-exceeded"
+
+	CondUnknownTransaction  Symbol = "amqp:transaction:unknown-id"
+	CondTransactionRollback Symbol = "amqp:transaction:rollback"
 )
 
 // Error says why a message was rejected or an endpoint was closed.
