@@ -16,14 +16,14 @@ func (p *peer) transferIn(handle uint32, txn []byte) *wire10.Transfer {
 }
 
 // post publishes in a transaction, and checks the provisional outcome.
-func (p *peer) post(handle uint32, txn, encoded []byte, code uint64) *wire10.Error {
+func (p *peer) post(handle uint32, txn, encoded []byte, code uint64) wire10.DeliveryState {
 	p.t.Helper()
 	p.write(p.frames(p.transferIn(handle, txn), encoded))
 	state := p.wantOutcome(p.nextID-1, wire10.DescTransactionalState)
 	if string(state.TxnID) != string(txn) || state.Provisional != code {
 		p.t.Fatalf("got %+v (%v), want outcome %#x in transaction %x", state, state.Error, code, txn)
 	}
-	return state.Error
+	return state
 }
 
 func acceptIn(txn []byte, id uint32, settled bool) *wire10.Disposition {
@@ -131,8 +131,8 @@ func TestCommitFailsIfAnyWorkWasLost(t *testing.T) {
 		}, "outside", 1, 1},
 		"message is refused": {func(p *peer, txn []byte) {
 			p.send(acceptIn(txn, 0, true))
-			p.wantError(p.post(1, txn, durable("", annotation("x-cc", "lone")), wire10.DescRejected), wire10.CondInvalidField, "x-cc")
-			p.wantError(p.post(1, txn, durable("next"), wire10.DescRejected), wire10.CondTransactionRollback, "x-cc")
+			p.wantError(p.post(1, txn, durable("", annotation("x-cc", "lone")), wire10.DescRejected).Error, wire10.CondInvalidField, "x-cc")
+			p.wantError(p.post(1, txn, durable("next"), wire10.DescRejected).Error, wire10.CondTransactionRollback, "x-cc")
 		}, "refused", 1, 1},
 		"message is cut off": {func(p *peer, txn []byte) {
 			first := p.transferIn(1, txn)
@@ -237,7 +237,7 @@ func TestOpenTransactionsShareTheConnectionsByteLimit(t *testing.T) {
 	}
 	p.post(0, second, small, wire10.DescAccepted)
 	p.post(0, second, small, wire10.DescAccepted)
-	p.wantError(p.post(0, second, small, wire10.DescRejected), wire10.CondResourceLimitExceeded, "67108864 bytes")
+	p.wantError(p.post(0, second, small, wire10.DescRejected).Error, wire10.CondResourceLimitExceeded, "67108864 bytes")
 	p.wantFailedCommit(second, "67108864 bytes")
 	p.publish(0, large)
 	p.wantDetach(wire10.CondResourceLimitExceeded, "open transactions")
