@@ -1,5 +1,5 @@
-// Package definitions reads RabbitMQ's definitions format: a JSON object that
-// lists virtual hosts, exchanges, queues and bindings, among other things.
+// Package definitions reads and writes RabbitMQ's definitions format: a JSON object
+// that lists users, virtual hosts, policies, exchanges, queues and bindings.
 package definitions
 
 import (
@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
+	"slices"
 
 	"github.com/rs/zerolog"
 
@@ -15,7 +17,8 @@ import (
 	"github.com/carbonmq/carbonmq/internal/textfile"
 )
 
-const maxBytes = 256 << 20
+// MaxBytes is the size of the largest definitions that are read.
+const MaxBytes = 256 << 20
 
 // A File is a definitions file whose form has been checked. Whether its types,
 // arguments and bindings make sense is for the broker to say.
@@ -42,33 +45,46 @@ func readBounded(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer func() { _ = f.Close() }() // it was only read
-	return io.ReadAll(io.LimitReader(f, maxBytes+1))
+	return io.ReadAll(io.LimitReader(f, MaxBytes+1))
 }
 
-// Parse reads definitions in UTF-8 or UTF-16. An error names the line.
+// Parse is Read for a file that names its own virtual hosts.
 func Parse(data []byte) (*File, error) {
-	if len(data) > maxBytes {
-		return nil, fmt.Errorf("more than the limit of %d MiB: split the definitions", maxBytes>>20)
+	d, warnings, err := Read(data, "")
+	if err != nil {
+		return nil, err
+	}
+	return &File{d, warnings}, nil
+}
+
+// Read reads definitions in UTF-8 or UTF-16. Unless intoVhost is empty, everything
+// goes to that virtual host, and what belongs to the whole broker is left out. The
+// warnings name all that is left out. An error names the line, and quotes no secret.
+func Read(data []byte, intoVhost string) (d broker.Definitions, warnings []string, err error) {
+	if len(data) > MaxBytes {
+		return d, nil, fmt.Errorf("more than the limit of %d MiB: split the definitions", MaxBytes>>20)
 	}
 	text, err := textfile.Decode(data)
 	if err != nil {
-		return nil, err
+		return d, nil, err
 	}
 	sections, err := readSections(text)
 	if err != nil {
-		return nil, err
+		return d, nil, err
 	}
-	p := newParser(text)
+	p := newParser(text, intoVhost)
+	p.hashesAreMD5 = predatesSHA(sections)
 	for _, s := range sections {
 		if err := p.section(s); err != nil {
-			return nil, err
+			return d, nil, err
 		}
 	}
-	return p.finish(), nil
+	d = p.finish()
+	return d, slices.Sorted(maps.Keys(p.warnings)), nil
 }
 
-// Load adds to the broker whatever it does not have yet: all of that or, with
-// an error that names the entry, none of it.
+// Load imports the file into the broker: all of it or, with an error that names the
+// entry, none of it.
 func (f *File) Load(b *broker.Broker, log zerolog.Logger) error {
 	if err := b.Import(f.Definitions); err != nil {
 		return err
@@ -82,6 +98,7 @@ func (f *File) Load(b *broker.Broker, log zerolog.Logger) error {
 		queues += len(v.Queues)
 		bindings += len(v.Bindings)
 	}
-	log.Info().Int("exchanges", exchanges).Int("queues", queues).Int("bindings", bindings).Msg("definitions loaded")
+	log.Info().Int("users", len(f.Definitions.Users)).Int("vhosts", len(f.Definitions.VirtualHosts)).
+		Int("exchanges", exchanges).Int("queues", queues).Int("bindings", bindings).Msg("definitions loaded")
 	return nil
 }

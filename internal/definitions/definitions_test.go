@@ -93,12 +93,12 @@ func TestErrorsNameTheLineAndTheEntry(t *testing.T) {
 
 func TestWhatIsSkippedIsNamed(t *testing.T) {
 	for text, want := range map[string]string{
-		`{"users": [{"name": "ada", "password": "secret"}]}`:                                       `"users" ("ada")`,
-		`{"policies": [{"name": "mirror", "definition": {"ha-mode": "all"}}]}`:                     `"policies" ("mirror")`,
-		`{"Queues": [{"name": "a"}]}`:                                                              `"Queues" ("a")`,
+		`{"parameters": [{"component": "shovel", "name": "s", "value": {"src-uri": "amqp://a:secret@h"}}]}`: `"shovel" parameter "s"`,
+		`{"policies": [{"name": "mirror", "pattern": "", "definition": {"ha-mode": "all"}}]}`:               `policy "mirror" in vhost "/": it sets only "ha-mode"`,
+		`{"Queues": [{"name": "a"}]}`: `"Queues" ("a")`,
 		`{"queues": [{"name": "a", "autoDelete": true}, {"name": "b", "autoDelete": true}]}`:       `"autoDelete" in "queues"`,
 		`{"queues": [{"name": "a", "type": "quorum"}]}`:                                            "x-queue-type",
-		`{"vhosts": [{"name": "v", "default_queue_type": "quorum"}]}`:                              `default_queue_type of vhost "v"`,
+		`{"vhosts": [{"name": "v", "default_queue_type": "classic", "tracing": true}]}`:            `"tracing" of vhost "v"`,
 		`{"bindings": [{"source": "x", "destination": "amq.gen-1", "destination_type": "queue"}]}`: `"amq.gen-1"`,
 	} {
 		got := parse(t, text).Warnings

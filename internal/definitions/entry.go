@@ -1,9 +1,8 @@
 package definitions
 
 import (
-	"cmp"
-	"encoding/json"
 	"fmt"
+	"strconv"
 	"strings"
 
 	"github.com/carbonmq/carbonmq/broker"
@@ -15,12 +14,21 @@ import (
 type entry struct {
 	fields map[string]any
 	err    error
+	// secret is set where any value could be a password, even one in the wrong place.
+	secret bool
 }
 
 func (e *entry) fail(format string, args ...any) {
 	if e.err == nil {
 		e.err = fmt.Errorf(format, args...)
 	}
+}
+
+func (e *entry) describe(value any) string {
+	if e.secret {
+		return kindOf(value)
+	}
+	return describe(value)
 }
 
 // take returns nil for a field that is absent or null.
@@ -40,7 +48,7 @@ func (e *entry) text(field string) string {
 	value := e.take(field)
 	s, ok := value.(string)
 	if !ok && value != nil {
-		e.fail("%q is %s, want a string in quotes", field, describe(value))
+		e.fail("%q is %s, want a string in quotes", field, e.describe(value))
 	}
 	return s
 }
@@ -60,9 +68,6 @@ func (e *entry) name() string {
 	return name
 }
 
-// vhost has a default, since the export of one virtual host does not name it.
-func (e *entry) vhost() string { return cmp.Or(e.text("vhost"), broker.DefaultVirtualHost) }
-
 // flag also reads a boolean in quotes, as templates tend to write it.
 func (e *entry) flag(field string, fallback bool) bool {
 	value := e.take(field)
@@ -71,48 +76,116 @@ func (e *entry) flag(field string, fallback bool) bool {
 	}
 	word := strings.ToLower(fmt.Sprint(value))
 	if word != "true" && word != "false" {
-		e.fail("%q is %s, want true or false", field, describe(value))
+		e.fail("%q is %s, want true or false", field, e.describe(value))
 	}
 	return word == "true"
 }
 
-func (e *entry) arguments() message.Table {
-	value := e.take("arguments")
-	table, ok := value.(map[string]any)
-	if isEmpty(value) { // old exports write no arguments as []
-		return nil
-	} else if !ok {
-		e.fail(`"arguments" is %s, want an object`, describe(value))
+// integer also reads one in quotes.
+func (e *entry) integer(field string) int64 {
+	value := e.take(field)
+	if value == nil {
+		return 0
 	}
-	for name, argument := range table {
-		table[name] = e.withNumbers(name, argument)
+	n, err := strconv.ParseInt(strings.TrimSpace(fmt.Sprint(value)), 10, 64)
+	if err != nil {
+		e.fail("%.64q is %s, want a whole number", field, e.describe(value))
+	}
+	return n
+}
+
+// object also reads Erlang's way to write one, which exports have kept in places: a
+// list of pairs, and so [] for an empty one.
+func (e *entry) object(field string) map[string]any {
+	value := e.take(field)
+	if isEmpty(value) {
+		return nil
+	}
+	fields, ok := value.(map[string]any)
+	if !ok {
+		fields, ok = fromPairs(value)
+	}
+	if !ok {
+		e.fail("%q is %s, want an object", field, e.describe(value))
+	}
+	return fields
+}
+
+func fromPairs(value any) (map[string]any, bool) {
+	list, ok := value.([]any)
+	fields := map[string]any{}
+	for _, item := range list {
+		pair, _ := item.([]any)
+		if len(pair) != 2 {
+			return nil, false
+		}
+		name, named := pair[0].(string)
+		fields[name], ok = pair[1], ok && named
+	}
+	return fields, ok
+}
+
+// within reads the object in a field as an entry of its own.
+func (e *entry) within(field string, read func(*entry)) {
+	inner := entry{fields: e.object(field), secret: e.secret}
+	if read(&inner); inner.err != nil {
+		e.fail("in %q: %w", field, inner.err)
+	}
+}
+
+func (e *entry) arguments() message.Table { return e.table("arguments", "argument") }
+
+// table reads an object of AMQP values, one of which an error calls member.
+func (e *entry) table(field, member string) message.Table {
+	table := e.object(field)
+	for name, value := range table {
+		var err error
+		if table[name], err = withNumbers(value); err != nil {
+			e.fail("%s %.64q holds %w", member, name, err)
+		}
 	}
 	return table
 }
 
-// withNumbers gives each number the type that a client would have sent: 1 is an
-// integer and 1.0 is not, which queues and header matching both care about.
-func (e *entry) withNumbers(argument string, value any) any {
-	switch v := value.(type) {
-	case json.Number:
-		if n, err := v.Int64(); err == nil {
-			return n
+// tags reads a list, or one string with commas.
+func (e *entry) tags() (tags []string) {
+	value := e.take("tags")
+	items, isList := value.([]any)
+	if !isList && value != nil {
+		items = []any{value}
+	}
+	for _, item := range items {
+		text, ok := item.(string)
+		if !ok {
+			e.fail(`"tags" holds %s, want names in quotes`, e.describe(item))
 		}
-		f, err := v.Float64()
-		if err != nil || !strings.ContainsAny(v.String(), ".eE") {
-			e.fail("argument %q holds %s, which does not fit in 64 bits", argument, describe(v))
+		words := []string{text}
+		if !isList {
+			words = strings.Split(text, ",")
 		}
-		return f
-	case []any:
-		for i := range v {
-			v[i] = e.withNumbers(argument, v[i])
-		}
-	case map[string]any:
-		for name := range v {
-			v[name] = e.withNumbers(argument, v[name])
+		for _, word := range words {
+			if word = strings.TrimSpace(word); word != "" {
+				tags = append(tags, word)
+			}
 		}
 	}
-	return value
+	return tags
+}
+
+// limits is nil if the field is absent, which keeps the limits there are.
+func (e *entry) limits(field string) broker.Limits {
+	if e.fields[field] == nil {
+		return nil
+	}
+	limits := broker.Limits{}
+	e.within(field, func(inner *entry) {
+		for name, value := range inner.fields {
+			if value != nil {
+				limits[name] = inner.integer(name)
+			}
+		}
+	})
+	return limits
 }
 
 func isEmpty(value any) bool {

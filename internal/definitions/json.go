@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"regexp"
+	"unicode/utf8"
 
 	"github.com/carbonmq/carbonmq/internal/textfile"
 )
@@ -25,7 +27,7 @@ func readSections(text []byte) ([]fragment, error) {
 	if err := json.Unmarshal(text, &whole); err != nil {
 		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 			offset := int(syntax.Offset) - 1
-			return nil, fmt.Errorf("line %d: not valid JSON: %w%s", textfile.Line(text, offset), err, syntaxHint(text, offset))
+			return nil, fmt.Errorf("line %d: not valid JSON: %s%s", textfile.Line(text, offset), syntaxProblem(text, offset, err), syntaxHint(text, offset))
 		}
 		return nil, err
 	}
@@ -33,6 +35,14 @@ func readSections(text []byte) ([]fragment, error) {
 		return nil, errors.New(`line 1: want an object with sections such as "queues", "exchanges" and "bindings"`)
 	}
 	return fragment{json: text}.split()
+}
+
+var quotedCharacter = regexp.MustCompile(`invalid character '.+?'`)
+
+// syntaxProblem gives the column in place of the character, which may be of a password.
+func syntaxProblem(text []byte, offset int, err error) string {
+	column := 1 + utf8.RuneCount(text[bytes.LastIndexAny(text[:offset], "\r\n")+1:offset])
+	return quotedCharacter.ReplaceAllLiteralString(err.Error(), fmt.Sprintf("unexpected character at column %d", column))
 }
 
 // syntaxHint recognizes what people type and JSON does not allow.
@@ -81,34 +91,45 @@ func (f fragment) split() ([]fragment, error) {
 func (f fragment) isList() bool { return f.json[0] == '[' }
 func (f fragment) isNull() bool { return f.json[0] == 'n' }
 
-// object decodes the fragment, leaving numbers as they were written.
-func (f fragment) object() (map[string]any, error) {
-	d := json.NewDecoder(bytes.NewReader(f.json))
+// fields returns nil unless the fragment is an object.
+func (f fragment) fields() map[string]any {
+	value, _ := decode(f.json) // readSections has checked the syntax
+	fields, _ := value.(map[string]any)
+	return fields
+}
+
+// decode leaves numbers as they were written.
+func decode(text []byte) (value any, err error) {
+	d := json.NewDecoder(bytes.NewReader(text))
 	d.UseNumber()
-	var value any
-	if err := d.Decode(&value); err != nil {
-		return nil, err
-	}
-	fields, ok := value.(map[string]any)
-	if !ok {
-		return nil, fmt.Errorf("got %s, want an object", describe(value))
-	}
-	return fields, nil
+	err = d.Decode(&value)
+	return value, err
 }
 
 func describe(value any) string {
 	switch v := value.(type) {
-	case nil:
-		return "null"
 	case string:
 		return fmt.Sprintf("the string %.64q", v)
 	case json.Number:
 		return fmt.Sprintf("the number %.64s", v)
+	default:
+		return kindOf(value)
+	}
+}
+
+func kindOf(value any) string {
+	switch value.(type) {
+	case nil:
+		return "null"
+	case string:
+		return "a string"
+	case json.Number:
+		return "a number"
 	case []any:
 		return "a list"
 	case map[string]any:
 		return "an object"
 	default:
-		return fmt.Sprint(v)
+		return "a boolean"
 	}
 }

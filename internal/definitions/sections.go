@@ -14,22 +14,39 @@ import (
 
 // A parser gathers entries by virtual host, in the file's order.
 type parser struct {
-	text      []byte
-	vhosts    map[string]*broker.VirtualHostDefinition
+	text         []byte
+	intoVhost    string
+	hashesAreMD5 bool
+
+	result   broker.Definitions
+	vhosts   map[string]*broker.VirtualHostDefinition
+	limits   map[string]broker.Limits // from parameters, by virtual host
+	warnings map[string]bool
+
+	// What has been read, to catch entries that contradict each other.
+	users     map[scopedName]broker.User
+	settings  map[scopedName]*broker.VirtualHost
+	grants    map[scopedName]broker.Permission
+	policies  map[bool]map[scopedName]broker.Policy // by Policy.Operator
 	exchanges map[scopedName]broker.ExchangeSpec
 	queues    map[scopedName]broker.QueueSpec
-	warnings  map[string]bool
 }
 
 type scopedName struct{ vhost, name string }
 
-func newParser(text []byte) *parser {
+func newParser(text []byte, intoVhost string) *parser {
 	return &parser{
 		text:      text,
+		intoVhost: intoVhost,
 		vhosts:    map[string]*broker.VirtualHostDefinition{},
+		limits:    map[string]broker.Limits{},
+		warnings:  map[string]bool{},
+		users:     map[scopedName]broker.User{},
+		settings:  map[scopedName]*broker.VirtualHost{},
+		grants:    map[scopedName]broker.Permission{},
+		policies:  map[bool]map[scopedName]broker.Policy{false: {}, true: {}},
 		exchanges: map[scopedName]broker.ExchangeSpec{},
 		queues:    map[scopedName]broker.QueueSpec{},
-		warnings:  map[string]bool{},
 	}
 }
 
@@ -42,22 +59,47 @@ func (p *parser) vhost(name string) *broker.VirtualHostDefinition {
 	return p.vhosts[name]
 }
 
+// vhostOf has a default, since the export of one virtual host does not name it.
+func (p *parser) vhostOf(e *entry) *broker.VirtualHostDefinition {
+	named := e.text("vhost")
+	if p.intoVhost != "" && named != "" && named != p.intoVhost {
+		p.warn("the entries for vhost %.64q go to vhost %q", named, p.intoVhost)
+	}
+	return p.vhost(cmp.Or(p.intoVhost, named, broker.DefaultVirtualHost))
+}
+
+// A sectionReader reads the entries of one section.
+type sectionReader struct {
+	add        func(*parser, *entry)
+	brokerWide bool // it has no place in the file of one virtual host
+	secret     bool
+}
+
+var sectionReaders = map[string]sectionReader{
+	"users":             {add: (*parser).addUser, brokerWide: true, secret: true},
+	"vhosts":            {add: (*parser).addVhost, brokerWide: true},
+	"permissions":       {add: (*parser).addPermission, brokerWide: true},
+	"topic_permissions": {add: (*parser).addTopicPermission, brokerWide: true},
+	"global_parameters": {add: (*parser).addGlobalParameter, brokerWide: true, secret: true},
+	"parameters":        {add: (*parser).addParameter, secret: true},
+	"policies":          {add: (*parser).addPolicy},
+	"exchanges":         {add: (*parser).addExchange},
+	"queues":            {add: (*parser).addQueue},
+	"bindings":          {add: (*parser).addBinding},
+}
+
 func (p *parser) section(s fragment) error {
-	switch s.key {
-	case "vhosts":
-		return p.entries(s, p.addVhost)
-	case "exchanges":
-		return p.entries(s, p.addExchange)
-	case "queues":
-		return p.entries(s, p.addQueue)
-	case "bindings":
-		return p.entries(s, p.addBinding)
+	switch reader, known := sectionReaders[s.key]; {
+	case !known:
+		return p.skip(s, "it is not part of the format")
+	case reader.brokerWide && p.intoVhost != "":
+		return p.skip(s, "an import into one vhost leaves it out")
 	default:
-		return p.skip(s)
+		return p.entries(s, reader)
 	}
 }
 
-func (p *parser) entries(s fragment, add func(*entry)) error {
+func (p *parser) entries(s fragment, reader sectionReader) error {
 	if s.isNull() {
 		return nil
 	}
@@ -69,9 +111,12 @@ func (p *parser) entries(s fragment, add func(*entry)) error {
 		return err
 	}
 	for i, item := range items {
-		var e entry
-		if e.fields, e.err = item.object(); e.err == nil {
-			add(&e)
+		e := entry{fields: item.fields(), secret: reader.secret}
+		if e.fields != nil {
+			reader.add(p, &e)
+		} else {
+			value, _ := decode(item.json) // readSections has checked the syntax
+			e.fail("got %s, want an object", e.describe(value))
 		}
 		if e.err != nil {
 			return fmt.Errorf("line %d: entry %d of %q%s: %w", textfile.Line(p.text, item.offset), i+1, s.key, label(item), e.err)
@@ -87,15 +132,14 @@ func (p *parser) entries(s fragment, add func(*entry)) error {
 
 // label is an entry's name in parentheses, if it has one.
 func label(item fragment) string {
-	fields, _ := item.object()
-	if name, _ := fields["name"].(string); name != "" {
+	if name, _ := item.fields()["name"].(string); name != "" {
 		return fmt.Sprintf(" (%.64q)", name)
 	}
 	return ""
 }
 
-// skip warns of any other list. What is not a list describes the export.
-func (p *parser) skip(s fragment) error {
+// skip warns of a list that is not read. What is not a list describes the export.
+func (p *parser) skip(s fragment, reason string) error {
 	if !s.isList() {
 		return nil
 	}
@@ -106,7 +150,7 @@ func (p *parser) skip(s fragment) error {
 	const mostNamed = 5
 	var names []string
 	for _, item := range items[:min(len(items), mostNamed)] {
-		fields, _ := item.object()
+		fields := item.fields()
 		name, _ := fields["name"].(string)
 		user, _ := fields["user"].(string)
 		names = append(names, fmt.Sprintf("%.64q", cmp.Or(name, user, "unnamed")))
@@ -114,52 +158,8 @@ func (p *parser) skip(s fragment) error {
 	if len(items) > mostNamed {
 		names = append(names, fmt.Sprintf("and %d more", len(items)-mostNamed))
 	}
-	p.warn("skipped the section %.64q (%s): only vhosts, exchanges, queues and bindings are loaded", s.key, strings.Join(slices.Compact(names), ", "))
+	p.warn("skipped the section %.64q (%s): %s", s.key, strings.Join(slices.Compact(names), ", "), reason)
 	return nil
-}
-
-func (p *parser) addVhost(e *entry) {
-	name := e.name()
-	p.vhost(name)
-	metadata, _ := e.take("metadata").(map[string]any)
-	for _, queueType := range []any{e.take("default_queue_type"), metadata["default_queue_type"]} {
-		if !isEmpty(queueType) && queueType != "undefined" && queueType != "classic" {
-			p.warn("skipped default_queue_type of vhost %q: queues without x-queue-type are classic", name)
-		}
-	}
-	e.ignore("description", "tags", "tracing")
-}
-
-func (p *parser) addExchange(e *entry) {
-	v := p.vhost(e.vhost())
-	spec := broker.ExchangeSpec{
-		Name:       e.requiredText("name"),
-		Type:       e.requiredText("type"),
-		Durable:    e.flag("durable", true),
-		AutoDelete: e.flag("auto_delete", false),
-		Internal:   e.flag("internal", false),
-		Arguments:  e.arguments(),
-	}
-	if spec.Name != "" && isFirst(e, p.exchanges, scopedName{v.Name, spec.Name}, spec) {
-		v.Exchanges = append(v.Exchanges, spec)
-	}
-}
-
-func (p *parser) addQueue(e *entry) {
-	v := p.vhost(e.vhost())
-	spec := broker.QueueSpec{
-		Name:       e.name(),
-		Durable:    e.flag("durable", true),
-		AutoDelete: e.flag("auto_delete", false),
-		Exclusive:  e.flag("exclusive", false),
-		Arguments:  e.arguments(),
-	}
-	if queueType := e.text("type"); queueType != "" && queueType != "classic" && spec.Arguments["x-queue-type"] == nil {
-		p.warn(`skipped "type" of queue %q, which is classic: set the argument x-queue-type instead`, spec.Name)
-	}
-	if isFirst(e, p.queues, scopedName{v.Name, spec.Name}, spec) {
-		v.Queues = append(v.Queues, spec)
-	}
 }
 
 // isFirst records spec. A repeat is an error if it differs, since either of the
@@ -174,42 +174,12 @@ func isFirst[Spec any](e *entry, seen map[scopedName]Spec, name scopedName, spec
 	return !repeated
 }
 
-func (p *parser) addBinding(e *entry) {
-	v := p.vhost(e.vhost())
-	b := broker.Binding{
-		Source:      e.requiredText("source"),
-		Destination: e.requiredText("destination"),
-		Key:         e.text("routing_key"),
-		Arguments:   e.arguments(),
-	}
-	switch kind := e.requiredText("destination_type"); strings.ToLower(strings.TrimSpace(kind)) {
-	case "queue":
-	case "exchange":
-		b.ToExchange = true
-	default:
-		e.fail(`"destination_type" is %.64q, want "queue" or "exchange"`, kind)
-	}
-	e.ignore("properties_key")
-	if implicit := b.Source == "" && !b.ToExchange && b.Key == b.Destination; !implicit {
-		v.Bindings = append(v.Bindings, b)
-	}
-}
-
-func (p *parser) finish() *File {
-	var f File
+func (p *parser) finish() broker.Definitions {
 	for _, name := range slices.Sorted(maps.Keys(p.vhosts)) {
 		v := p.vhosts[name]
-		v.Bindings = slices.DeleteFunc(v.Bindings, func(b broker.Binding) bool {
-			// An export leaves out exclusive queues, but not their bindings.
-			_, listed := p.queues[scopedName{name, b.Destination}]
-			orphan := !listed && !b.ToExchange && strings.HasPrefix(b.Destination, "amq.gen-")
-			if orphan {
-				p.warn("skipped the bindings to %q, a temporary queue that is not in the file", b.Destination)
-			}
-			return orphan
-		})
-		f.Definitions.VirtualHosts = append(f.Definitions.VirtualHosts, *v)
+		v.Bindings = slices.DeleteFunc(v.Bindings, func(b broker.Binding) bool { return p.isOrphan(name, b) })
+		p.mergeLimits(v)
+		p.result.VirtualHosts = append(p.result.VirtualHosts, *v)
 	}
-	f.Warnings = slices.Sorted(maps.Keys(p.warnings))
-	return &f
+	return p.result
 }

@@ -1,0 +1,65 @@
+package definitions
+
+import (
+	"encoding/json"
+	"regexp"
+	"slices"
+
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/password"
+)
+
+var md5Versions = regexp.MustCompile(`^3\.[0-5](\D|$)`)
+
+// predatesSHA reports whether the file is from a RabbitMQ that knew only MD5, and so
+// did not name the algorithm.
+func predatesSHA(sections []fragment) bool {
+	return slices.ContainsFunc(sections, func(s fragment) bool {
+		var version string
+		return (s.key == "rabbit_version" || s.key == "rabbitmq_version") &&
+			json.Unmarshal(s.json, &version) == nil && md5Versions.MatchString(version)
+	})
+}
+
+func (p *parser) addUser(e *entry) {
+	u := broker.User{
+		Name:             e.name(),
+		Tags:             e.tags(),
+		Password:         e.text("password"),
+		PasswordHash:     e.text("password_hash"),
+		HashingAlgorithm: e.text("hashing_algorithm"),
+		Limits:           e.limits("limits"),
+	}
+	if u.Password != "" && u.PasswordHash != "" {
+		e.fail(`it has both "password" and "password_hash": remove one of them`)
+	}
+	if u.HashingAlgorithm == "" && p.hashesAreMD5 {
+		u.HashingAlgorithm = password.MD5
+	}
+	if isFirst(e, p.users, scopedName{name: u.Name}, u) {
+		p.result.Users = append(p.result.Users, u)
+	}
+}
+
+func (p *parser) addPermission(e *entry) {
+	v := p.vhostOf(e)
+	grant := broker.Permission{
+		User:      e.requiredText("user"),
+		Configure: e.requiredText("configure"),
+		Write:     e.requiredText("write"),
+		Read:      e.requiredText("read"),
+	}
+	if isFirst(e, p.grants, scopedName{v.Name, grant.User}, grant) {
+		v.Permissions = append(v.Permissions, grant)
+	}
+}
+
+func (p *parser) addTopicPermission(e *entry) {
+	v := p.vhostOf(e)
+	v.TopicPermissions = append(v.TopicPermissions, broker.TopicPermission{
+		User:     e.requiredText("user"),
+		Exchange: e.requiredText("exchange"),
+		Write:    e.requiredText("write"),
+		Read:     e.requiredText("read"),
+	})
+}
