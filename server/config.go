@@ -39,6 +39,12 @@ type Config struct {
 
 	// ProductName is what clients are told the broker is. Default: CarbonMQ.
 	ProductName string
+	// NodeName is how the node names itself. Default: carbonmq@ and the host's name.
+	NodeName string
+
+	// MetricsNames adds metrics for each queue and exchange to /metrics, which
+	// shows their names to anyone who can reach it.
+	MetricsNames bool
 
 	// MaxMessageBytes is at most 512 MiB. Default: 16 MiB.
 	MaxMessageBytes int

@@ -95,6 +95,7 @@ func openBroker(c Config) (*broker.Broker, error) {
 		DefaultPassword: c.DefaultPassword,
 		MaxMessageBytes: c.MaxMessageBytes,
 		ProductName:     c.ProductName,
+		NodeName:        c.NodeName,
 		Log:             c.Log,
 	})
 	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.ENOTDIR) {
