@@ -93,6 +93,9 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 func expired(e *storage.Entry, now storage.Millis) bool { return e.Deadline != 0 && e.Deadline <= now }
 
 func (q *queue) overflows() bool {
+	if q.volatile {
+		return q.index.Ready() > q.awaitedReplies()
+	}
 	return q.settings.overflow == dropHead && q.settings.exceeded(q.index.Ready(), q.index.ReadyBytes())
 }
 

@@ -38,8 +38,8 @@ func (b *Batch) Commit() (Receipt, []Verdict) {
 	return receipt, b.verdicts
 }
 
-// CommitAll commits a transaction: if any queue would refuse a message, nothing
-// happens and the leases stay open. Either way the batch is emptied. The receipt
+// CommitAll commits a transaction: if any queue would refuse a message, or a lease is
+// overdue, nothing happens and the leases stay open. Either way the batch is emptied. The receipt
 // covers the settlements too.
 func (b *Batch) CommitAll() (Receipt, error) {
 	if b.work == nil {
@@ -65,6 +65,11 @@ func (b *Batch) CommitAll() (Receipt, error) {
 func (b *Batch) waitForRoom() bool { return len(b.encoded) == 0 || b.vhost.broker.store.WaitForRoom() }
 
 func (w *work) firstRefusal() error {
+	for i := range w.settlements {
+		if s := &w.settlements[i]; (Lease{s.consumer, s.first}).Overdue() {
+			return refuse(TimedOut, "the transaction is rolled back: %s has taken back a message that was held for too long", s.consumer.queue)
+		}
+	}
 	for i := range w.publishes {
 		p := &w.publishes[i]
 		for _, t := range w.routes[p.routes.from:p.routes.to] {

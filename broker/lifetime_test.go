@@ -1,6 +1,7 @@
 package broker_test
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -138,4 +139,27 @@ func TestClosingConsumersMessagesGoFirst(t *testing.T) {
 	staying := f.consumer(broker.ConsumerSpec{Queue: "q"}, 2)
 	leaving.Close(release)
 	f.want(f.take(staying), "delivered", "set aside")
+}
+
+func TestBurstOfDirectRepliesArrivesWhole(t *testing.T) {
+	f := start(t)
+	c, err := f.ConsumeReplies(broker.ConsumerSpec{Presettled: true, Waker: make(signal)})
+	must(t, err)
+	c.SetCredit(broker.Unlimited)
+	f.send(slices.Repeat([]*draft{to(c.QueueName(), "reply")}, 5000)...)
+	if got := f.take(c); len(got) != 5000 {
+		t.Fatalf("%d replies arrived", len(got))
+	}
+}
+
+func TestTransactionWithAnOverdueLeaseFails(t *testing.T) {
+	f := start(t)
+	f.queue("q", table{"x-consumer-timeout": 1000})
+	f.fill("q", "request")
+	tx := f.NewBatch()
+	tx.Settle(f.take(f.consumer(broker.ConsumerSpec{Queue: "q"}, 1))[0].lease, accept)
+	must(t, second(tx.Publish(f.scan(to("q", "result")))))
+	f.clock.Advance(2 * time.Second)
+	wantCode(t, second(tx.CommitAll()), broker.TimedOut)
+	f.expect("q", "request")
 }
