@@ -39,10 +39,13 @@ type Options struct {
 	// directory. Both default to "guest".
 	DefaultUser, DefaultPassword string
 	MaxMessageBytes              int
-	ProductName                  string // defaults to "CarbonMQ"
-	NodeName                     string // defaults to "carbonmq@" and the host's name
-	Log                          zerolog.Logger
-	Clock                        clock.Clock // defaults to the machine's
+	// MaxMemoryBytes is the memory of the process above which publishers are held back.
+	// The default is 60% of the machine's or the container's.
+	MaxMemoryBytes int64
+	ProductName    string // defaults to "CarbonMQ"
+	NodeName       string // defaults to "carbonmq@" and the host's name
+	Log            zerolog.Logger
+	Clock          clock.Clock // defaults to the machine's
 }
 
 // A Waker is told that there is something to collect. Wake is called from any
@@ -59,6 +62,7 @@ type Broker struct {
 	identity        Identity
 	maxMessageBytes int
 	background      tasks
+	alarms          alarms
 	started         time.Time
 	churn           churn
 	running         bool // recovery is over
@@ -80,19 +84,27 @@ type Broker struct {
 
 // Open recovers the broker in a data directory, or makes a new one there.
 func Open(o Options) (*Broker, error) {
+	b, err := open(o)
+	if err != nil {
+		return nil, err
+	}
+	if err := b.recover(o); err != nil {
+		return nil, errors.Join(err, b.Close())
+	}
+	b.alarms.loop.Go(b.watchAlarms)
+	return b, nil
+}
+
+// open returns a broker with nothing in it, which does not run yet.
+func open(o Options) (*Broker, error) {
 	if o.MaxMessageBytes < 0 || o.MaxMessageBytes > LargestMaxMessageBytes {
 		return nil, fmt.Errorf("the message size limit is %d bytes; it can be at most %d", o.MaxMessageBytes, LargestMaxMessageBytes)
 	}
 	if o.Clock == nil {
 		o.Clock = clock.System{}
 	}
-	o.Storage.Log = o.Log
-	store, err := storage.Open(o.Storage)
-	if err != nil {
-		return nil, err
-	}
 	b := &Broker{
-		store:           store,
+		alarms:          alarms{memoryLimit: cmp.Or(o.MaxMemoryBytes, defaultMemoryLimit()), diskChanged: make(chan struct{}, 1), stop: make(chan struct{})},
 		log:             o.Log,
 		sparseLog:       o.Log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute}),
 		clock:           o.Clock,
@@ -106,10 +118,10 @@ func Open(o Options) (*Broker, error) {
 		policiesChanged: map[*vhost]struct{}{},
 		started:         o.Clock.Now(),
 	}
-	if err := b.recover(o); err != nil {
-		return nil, errors.Join(err, b.Close())
-	}
-	return b, nil
+	o.Storage.Log, o.Storage.DiskAlarm = o.Log, &b.alarms
+	var err error
+	b.store, err = storage.Open(o.Storage)
+	return b, err
 }
 
 func (b *Broker) recover(o Options) error {
@@ -141,6 +153,8 @@ func (b *Broker) seed(o Options) error {
 // Close stops the timers and leaves the data directory ready for a quick
 // start. Clients must have been closed.
 func (b *Broker) Close() error {
+	close(b.alarms.stop)
+	b.alarms.loop.Wait()
 	b.background.stop()
 	return b.store.Close()
 }

@@ -17,7 +17,8 @@ import (
 // fields are required; the rest are for operators.
 type Connection struct {
 	VirtualHost string
-	// Waker is woken when a receipt that Safe turned down has become safe.
+	// Waker is woken when a receipt that Safe turned down has become safe, and when the
+	// Alarm changes.
 	Waker Waker
 	// Stop must end the connection soon, telling the peer why. It must not block. It
 	// is called for an operator, and when the user loses access to the virtual host.

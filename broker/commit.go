@@ -62,7 +62,9 @@ func (b *Batch) CommitAll() (Receipt, error) {
 	return Receipt{b.vhost.broker.store.ApplySynced(&b.journal)}, nil
 }
 
-func (b *Batch) waitForRoom() bool { return len(b.encoded) == 0 || b.vhost.broker.store.WaitForRoom() }
+func (b *Batch) waitForRoom() bool {
+	return len(b.encoded) == 0 || b.vhost.broker.store.WaitForRoom(len(b.encoded))
+}
 
 func (w *work) firstRefusal() error {
 	for i := range w.settlements {

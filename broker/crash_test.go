@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -21,7 +22,7 @@ var (
 
 const crashesPerSeed = 5
 
-// TestPowerCuts runs random work on a disk that stops at a random call, cuts
+// TestPowerCuts runs random work on a disk that fails or stops at a random call, cuts
 // the power or kills the process, recovers, and checks the queues against what
 // clients were told.
 func TestPowerCuts(t *testing.T) {
@@ -105,8 +106,12 @@ func simulate(t *testing.T, seed uint64, fault simdisk.Fault) error {
 
 func (s *simulation) stopAfter(calls int, fault simdisk.Fault) *atomic.Bool {
 	var stopped atomic.Bool
+	// In some lives one call fails shortly before the end.
+	failsAt, failure := s.random.IntN(100), []error{syscall.EIO, syscall.EIO, syscall.EIO, syscall.ENOSPC}[s.random.IntN(4)]
 	s.disk.SetFault(func(op simdisk.Op, path string) error {
-		if calls--; calls < 0 {
+		if calls--; calls == failsAt && failsAt < 30 {
+			return failure
+		} else if calls < 0 {
 			stopped.Store(true)
 			return simdisk.ErrStopped
 		}

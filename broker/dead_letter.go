@@ -27,7 +27,7 @@ func (q *queue) bury() {
 	room := true
 	for round := 0; round < buryRounds && room && q.index.Doomed() > 0; round++ {
 		q.index.Unlock()
-		room = broker.store.WaitForRoom()
+		room = broker.store.WaitForRoom(takeBytes)
 		q.index.Lock()
 		if room {
 			settings := q.settings.deadLetter

@@ -60,7 +60,7 @@ func (d *delay) arm(now storage.Millis) {
 // ring releases one batch of the messages that are due.
 func (d *delay) ring() {
 	broker := d.exchange.vhost.broker
-	room := broker.store.WaitForRoom()
+	room := broker.store.WaitForRoom(takeBytes)
 	f := fetchPool.Get()
 	defer f.release()
 

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -49,4 +50,14 @@ func (v *vhost) export() VirtualHostDefinition {
 	bindings := slices.Collect(maps.Values(v.bindings))
 	def.Bindings = listBindings(slices.DeleteFunc(bindings, func(b *binding) bool { return !b.durable() }))
 	return def
+}
+
+// Backup writes a consistent copy of the running broker's data directory, for
+// storage.Restore. It has every message that was confirmed before the call. It is for
+// administrators.
+func (o *Operator) Backup(w io.Writer) error {
+	if err := o.Require(TagAdministrator); err != nil {
+		return err
+	}
+	return o.broker.store.Backup(w)
 }

@@ -38,6 +38,9 @@ type fixture struct {
 	disk   *simdisk.Disk
 	clock  *clock.Manual
 	woken  signal
+
+	dir            string // on the machine's disk, if there is no simulated one
+	maxMemoryBytes int64
 }
 
 func options(d *simdisk.Disk, c clock.Clock) broker.Options {
@@ -54,11 +57,13 @@ var seeded = sync.OnceValue(func() *simdisk.Disk {
 	return d
 })
 
+var epoch = time.UnixMilli(1_800_000_000_000)
+
 func start(t testing.TB) *fixture { return startSeeded(t, 1) }
 
 func startSeeded(t testing.TB, seed uint64) *fixture {
 	t.Helper()
-	f := &fixture{t: t, disk: seeded().Copy(seed), clock: clock.NewManual(time.UnixMilli(1_800_000_000_000))}
+	f := &fixture{t: t, disk: seeded().Copy(seed), clock: clock.NewManual(epoch)}
 	must(t, f.open())
 	t.Cleanup(func() {
 		if f.broker != nil {
@@ -69,7 +74,11 @@ func startSeeded(t testing.TB, seed uint64) *fixture {
 }
 
 func (f *fixture) open() (err error) {
-	if f.broker, err = broker.Open(options(f.disk, f.clock)); err != nil {
+	o := options(f.disk, f.clock)
+	if o.MaxMemoryBytes = f.maxMemoryBytes; f.disk == nil {
+		o.Storage.Dir, o.Storage.FS = f.dir, nil
+	}
+	if f.broker, err = broker.Open(o); err != nil {
 		return err
 	}
 	f.woken = make(signal, 1)
@@ -86,7 +95,7 @@ func (f *fixture) connect() *broker.Client {
 
 func (f *fixture) restart() {
 	f.t.Helper()
-	must(f.t, f.broker.Close())
+	f.close()
 	must(f.t, f.open())
 }
 

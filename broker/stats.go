@@ -68,15 +68,22 @@ type Status struct {
 	Started time.Time
 	Churn   Churn
 	Storage storage.Status
+
+	MemoryBytes, MaxMemoryBytes int64
+	LowOnMemory                 bool
 }
 
 // Status is cheap.
 func (b *Broker) Status() Status {
 	c := &b.churn
-	return Status{Started: b.started, Storage: b.store.Status(), Churn: Churn{
-		c.connectionsCreated.Load(), c.connectionsClosed.Load(), c.channelsCreated.Load(), c.channelsClosed.Load(),
-		c.queuesDeclared.Load(), c.queuesCreated.Load(), c.queuesDeleted.Load(),
-	}}
+	return Status{
+		Started: b.started, Storage: b.store.Status(),
+		MemoryBytes: memoryUsed(), MaxMemoryBytes: b.alarms.memoryLimit, LowOnMemory: b.alarms.lowOnMemory.Load(),
+		Churn: Churn{
+			c.connectionsCreated.Load(), c.connectionsClosed.Load(), c.channelsCreated.Load(), c.channelsClosed.Load(),
+			c.queuesDeclared.Load(), c.queuesCreated.Load(), c.queuesDeleted.Load(),
+		},
+	}
 }
 
 // A Survey is every queue and exchange with their totals, for metrics. Whoever shows

@@ -23,7 +23,7 @@ type op struct {
 	kind  recordKind
 	index index
 	id    EntryID
-	count uint64 // of consecutive entries that are settled
+	count uint64 // of consecutive entries that are settled or purged
 
 	history *History
 
@@ -69,7 +69,7 @@ func (b *Batch) Purge(q *Queue) {
 	q.takeBack(func(id EntryID) { b.settle(q, id) })
 	for _, l := range q.lanes {
 		if l.fresh.count > 0 {
-			b.ops = append(b.ops, op{kind: recordPurge, index: q, id: entryID(l.id, l.firstFresh())})
+			b.ops = append(b.ops, op{kind: recordPurge, index: q, id: entryID(l.id, l.firstFresh()), count: uint64(l.fresh.count)})
 		}
 	}
 }
@@ -85,8 +85,12 @@ func (s *Store) apply(b *Batch, wantSync bool) (end Position) {
 	if len(b.ops) == 0 {
 		return 0
 	}
+	overflowing := s.journal.overflowing()
 	for i := range b.ops {
-		wantSync = b.encode(&b.ops[i]) || wantSync
+		// Requeues can go on without end, and losing one loses no message.
+		if o := &b.ops[i]; !overflowing || o.kind != recordRequeue || o.history.Fate != 0 {
+			wantSync = b.encode(o) || wantSync
+		}
 	}
 	if len(b.records) > 0 {
 		end = s.journal.append(b.records, wantSync)
@@ -131,7 +135,7 @@ func spill(ix index) {
 //	enqueue: payload bytes | for each target: index | lane | seq | deadline
 //	settle:  index | lane | seq | count
 //	requeue: index | lane | seq | deliveries | failures | not before | fate | ahead | annotations
-//	purge:   index | lane | first seq
+//	purge:   index | lane | seq | count
 //
 // The targets have a record of their own, after the message's, so that a
 // delivery does not read them. Transient messages are written too, since memory
@@ -148,12 +152,10 @@ func (b *Batch) encode(o *op) (wantSync bool) {
 		}
 	case !o.id.lane().durable():
 		return false
-	case o.kind == recordSettle:
+	case o.kind == recordSettle, o.kind == recordPurge:
 		b.bodies = binary.AppendUvarint(appendPlace(b.bodies, o.index, o.id), o.count)
 	case o.kind == recordRequeue:
 		b.bodies = o.history.append(appendPlace(b.bodies, o.index, o.id))
-	case o.kind == recordPurge:
-		b.bodies = appendPlace(b.bodies, o.index, o.id)
 	}
 	b.records = append(b.records, newRecord(o.kind, b.bodies[from:]))
 	return wantSync
@@ -194,11 +196,10 @@ func (b *Batch) decode(rec *record, find func(ID, EntryID) index) (o op, err err
 	index, id := readPlace(&r)
 	o.index, o.id = find(index, id), id
 	switch rec.kind {
-	case recordSettle:
+	case recordSettle, recordPurge:
 		o.count = r.Uint()
 	case recordRequeue:
 		o.history = readHistory(&r)
-	case recordPurge:
 	default:
 		return o, fmt.Errorf("a record of unknown kind %d", rec.kind)
 	}

@@ -14,7 +14,7 @@ import (
 //
 //	salt | start | synced | metadata generation | clean
 //	number of segments | for each: segment | bytes when last examined
-//	for each index: id | saved at | length | state
+//	for each index: id | is a schedule | saved at | length | state
 //
 // Indexes are saved one by one while the others go on, so each notes the
 // position that it was saved at, and replay gives it only the batches from there.
@@ -41,12 +41,8 @@ func (c *checkpoint) encode() []byte {
 
 func (s *Store) readCheckpoint() (*checkpoint, error) {
 	path := s.path(checkpointFile)
-	f, err := s.fs.Open(path)
+	sealed, err := readFile(s.fs, path)
 	if err != nil {
-		return nil, err
-	}
-	sealed, err := readRest(f, 0)
-	if err := errors.Join(err, f.Close()); err != nil {
 		return nil, err
 	}
 	content, err := unsealFile(path, checkpointMagic, sealed)
@@ -99,7 +95,9 @@ func (s *Store) saveIndexes() (*checkpoint, map[segmentID]int64) {
 		core := ix.core()
 		core.Lock()
 		if state = ix.appendState(state[:0]); len(state) > 0 {
-			c.indexes = varint.AppendBytes(appendUints(c.indexes, uint64(core.id), uint64(s.journal.end())), state)
+			_, isSchedule := ix.(*Schedule)
+			c.indexes = varint.AppendBool(appendUints(c.indexes, uint64(core.id)), isSchedule)
+			c.indexes = varint.AppendBytes(appendUints(c.indexes, uint64(s.journal.end())), state)
 		}
 		ix.addUsage(used)
 		for _, f := range ix.fifos() {
@@ -112,11 +110,11 @@ func (s *Store) saveIndexes() (*checkpoint, map[segmentID]int64) {
 	return c, used
 }
 
-// restoreIndexes passes over the indexes that have been deleted since.
-func (s *Store) restoreIndexes(c *checkpoint) error {
+// restoreIndexes passes over those for which find returns nil.
+func (s *Store) restoreIndexes(c *checkpoint, find func(id ID, isSchedule bool) index) error {
 	r := varint.Reader{Rest: c.indexes}
 	for len(r.Rest) > 0 {
-		ix, savedAt, state := s.indexes[ID(r.Uint())], Position(r.Uint()), varint.Reader{Rest: r.Bytes()}
+		ix, savedAt, state := find(ID(r.Uint()), r.Bool()), Position(r.Uint()), varint.Reader{Rest: r.Bytes()}
 		if ix == nil {
 			continue
 		}

@@ -225,7 +225,7 @@ func TestFailedSyncIsFinal(t *testing.T) {
 	})
 	p := f.put("doubtful", f.a)
 	<-f.Failed()
-	if f.Synced(p, &Waiter{Waker: make(signal)}) || f.WaitForRoom() || f.Health() == nil {
+	if f.Synced(p, &Waiter{Waker: make(signal)}) || f.WaitForRoom(0) || f.Health() == nil {
 		t.Fatal("the store carries on after a failed sync")
 	}
 }
@@ -237,8 +237,8 @@ func TestFullDiskHoldsBackConfirmsUntilThereIsRoom(t *testing.T) {
 	f.sync()
 	d.SetFault(func(simdisk.Op, string) error { return syscall.ENOSPC })
 	p := f.put("during", f.a)
-	if _, err := f.journal.sync(); !disk.IsFull(err) || f.WaitForRoom() {
-		t.Fatalf("got %v, and room is %t", err, f.WaitForRoom())
+	if _, err := f.journal.sync(); !disk.IsFull(err) || f.WaitForRoom(0) {
+		t.Fatalf("got %v, and room is %t", err, f.WaitForRoom(0))
 	}
 	woken := make(signal, 1)
 	waiter := &Waiter{Waker: woken}
@@ -247,7 +247,7 @@ func TestFullDiskHoldsBackConfirmsUntilThereIsRoom(t *testing.T) {
 	}
 	f.expect(f.b, "before")
 	d.SetFault(nil)
-	if <-woken; !f.Synced(p, waiter) || !f.WaitForRoom() {
+	if <-woken; !f.Synced(p, waiter) || !f.WaitForRoom(0) {
 		t.Fatal("the store does not carry on")
 	}
 	f = open(t, onDisk(d.CutPower()))

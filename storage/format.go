@@ -2,6 +2,7 @@ package storage
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"hash/crc32"
 )
@@ -11,6 +12,7 @@ const (
 	lockFile       = "lock"
 	metadataFile   = "metadata.db"
 	checkpointFile = "checkpoint"
+	reserveFile    = "reserve"
 	journalDir     = "journal"
 	draftSuffix    = ".tmp"
 )
@@ -30,6 +32,8 @@ var (
 	be         = binary.BigEndian
 	castagnoli = crc32.MakeTable(crc32.Castagnoli)
 )
+
+var errNewerFormat = errors.New("use a newer release")
 
 func checksum(b []byte) uint32 { return crc32.Checksum(b, castagnoli) }
 
@@ -55,9 +59,9 @@ func unsealFile(path, magic string, b []byte) ([]byte, error) {
 	if len(b) < preambleBytes+crc32.Size || string(b[:len(magic)]) != magic {
 		return nil, &DamageError{path, 0, "it does not begin with " + magic}
 	}
-	if version := be.Uint32(b[len(magic):]); version > formatVersion {
-		return nil, fmt.Errorf("%s has format version %d, and this release reads up to %d: use a newer release",
-			path, version, formatVersion)
+	// Versions count up from one, so a large number is damage.
+	if version := be.Uint32(b[len(magic):]); version > formatVersion && version < 256 {
+		return nil, fmt.Errorf("%s has format version %d, and this release reads up to %d: %w", path, version, formatVersion, errNewerFormat)
 	}
 	content, ok := unseal(b)
 	if !ok {

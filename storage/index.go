@@ -69,6 +69,8 @@ type index interface {
 	// holds reports whether an entry may still be there. Once false, always false.
 	holds(id EntryID, deadline Millis) bool
 	addUsage(total map[segmentID]int64)
+	// extent is the number of entries, and the number after the last one of a lane.
+	extent(lane laneID) (entries int, end uint64)
 
 	// appendState saves the durable entries; restore is its inverse.
 	appendState(dst []byte) []byte

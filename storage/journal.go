@@ -33,6 +33,7 @@ type journal struct {
 	segmentBytes uint32
 	log          zerolog.Logger
 	cache        cache
+	space        space
 	writer       writer        // writeLoop only
 	rolled       chan struct{} // signalled when a segment is full
 	failed       chan struct{}
@@ -81,9 +82,11 @@ func (j *journal) append(batch []record, wantSync bool) Position {
 	if j.tail.end().offset() >= j.segmentBytes {
 		j.roll()
 	}
+	before := j.unwritten
 	for i := range batch {
 		j.put(&batch[i], i < len(batch)-1)
 	}
+	j.space.headroom.Add(int64(before - j.unwritten))
 	j.lastBatch = j.tail.end()
 	if wantSync {
 		j.wanted = j.lastBatch
@@ -137,6 +140,13 @@ func (j *journal) mark() {
 	be.PutUint64(body[8:], j.generation)
 	mark := newRecord(recordMark, body[:])
 	j.put(&mark, false)
+}
+
+func readMark(rec *record) (synced Position, generation uint64) {
+	if len(rec.body) != markBytes {
+		return 0, 0
+	}
+	return Position(be.Uint64(rec.body)), be.Uint64(rec.body[8:])
 }
 
 func (j *journal) noteGeneration(generation uint64) {
@@ -238,6 +248,16 @@ func (j *journal) waitForRoom() bool {
 		j.progress.Wait()
 	}
 	return false
+}
+
+// overflowing reports whether the journal cannot be written and its memory is used up.
+func (j *journal) overflowing() bool {
+	if !j.congested.Load() {
+		return false
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return cmp.Or(j.err, j.stall) != nil && j.unwritten > 2*maxUnwrittenBytes
 }
 
 func (j *journal) trouble() error {

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -22,6 +23,8 @@ const (
 type maintenance struct {
 	stop chan struct{}
 	loop sync.WaitGroup
+
+	pins atomic.Int32 // backups under way
 
 	mu        sync.Mutex // held for a whole round
 	start     Position   // of the last checkpoint
@@ -66,6 +69,7 @@ func (s *Store) maintenanceLoop() {
 		case <-ticker.C:
 			ticks++
 			s.journal.syncSoon()
+			s.journal.checkSpace()
 		}
 		if !more && !s.checkpointDue(ticks) {
 			continue
@@ -84,7 +88,7 @@ func (s *Store) checkpointDue(ticks int) bool {
 	defer m.mu.Unlock()
 	patience := 1 + m.lastBytes/(8<<20)
 	return int(s.journal.end().segment()-m.start.segment()) >= segmentsPerCheckpoint*patience ||
-		ticks >= ticksPerCheckpoint*patience && s.changed.Load()
+		s.changed.Load() && (ticks >= ticksPerCheckpoint*patience || ticks > 0 && s.LowOnDisk())
 }
 
 // Maintain does one round of what the store does by itself every few seconds: it
@@ -94,8 +98,9 @@ func (s *Store) Maintain() (more bool, err error) {
 	m := &s.maintenance
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	defer s.journal.checkSpace()
 	used, err := s.checkpoint(false)
-	if err != nil {
+	if err != nil || m.pins.Load() > 0 {
 		s.markChanged()
 		return false, err
 	}
@@ -103,7 +108,7 @@ func (s *Store) Maintain() (more bool, err error) {
 	m.used = used
 	// A quiet journal would keep its last segment for ever.
 	end := s.journal.end()
-	if size := end.offset(); end.segment() == m.start.segment() && size > s.journal.segmentBytes/16 && used[end.segment()] < int64(size/2) {
+	if size := end.offset(); end.segment() == m.start.segment() && (size > s.journal.segmentBytes/16 || s.LowOnDisk() && size > pageBytes) && used[end.segment()] < int64(size/2) {
 		s.journal.endSegment()
 		s.markChanged()
 	}
@@ -115,6 +120,7 @@ func (s *Store) Maintain() (more bool, err error) {
 func (s *Store) checkpoint(clean bool) (map[segmentID]int64, error) {
 	m := &s.maintenance
 	s.changed.Store(false)
+	s.journal.checkSpace() // which may give up the reserve
 	c, used := s.saveIndexes()
 	c.clean, c.generation, c.segments = clean, s.metadata.currentGeneration(), map[segmentID]int64{}
 	// Each index was saved with the batches before its own position. They must
@@ -158,6 +164,9 @@ func (s *Store) fileSize(id segmentID) int64 {
 // serve as well.
 func (s *Store) free() error {
 	m, segments := &s.maintenance, &s.journal.segments
+	if m.pins.Load() > 0 {
+		return nil
+	}
 	var errs []error
 	for _, id := range m.drafts {
 		errs = append(errs, segments.replace(id))

@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -24,8 +23,9 @@ type Record struct {
 //
 //	preamble | generation(8) | last id(8) | digest(8) | crc32c(4)
 //
-// in which the digest is the sum of all other rows' hashes. The journal notes
-// each generation, which exposes a table that has gone back in time.
+// in which the digest is the sum of all other rows' hashes. Each of those rows ends in
+// its hash(8), so that a salvage can tell which are sound. The journal notes each
+// generation, which exposes a table that has gone back in time.
 const headerRow = 0
 
 type metadata struct {
@@ -39,22 +39,24 @@ type metadata struct {
 	digest     uint64
 }
 
-func (s *Store) openMetadata() (*metadata, error) {
+// openMetadata returns a table that has failed its checks too, still open.
+func (s *Store) openMetadata(mayCreate bool) (*metadata, error) {
 	m := &metadata{path: s.path(metadataFile), hashes: map[ID]uint64{}}
 	names, err := s.fs.List(s.dir)
 	if err != nil {
 		return nil, err
 	}
-	if slices.Contains(names, checkpointFile) && !slices.Contains(names, metadataFile) {
-		return nil, fmt.Errorf("%s is missing from a data directory that has been used: restore it from a backup", m.path)
+	if !slices.Contains(names, metadataFile) && (!mayCreate || slices.Contains(names, checkpointFile)) {
+		return nil, &DamageError{m.path, 0, "the file is missing"}
 	}
 	if m.table, err = s.fs.OpenTable(m.path); err != nil {
 		return nil, fmt.Errorf("cannot open %s, which may be damaged: %w", m.path, err)
 	}
-	if err := m.verify(); err != nil {
-		return nil, errors.Join(err, m.table.Close())
-	}
-	return m, nil
+	return m, m.verify()
+}
+
+func errStaleMetadata(m *metadata, seen uint64) error {
+	return &DamageError{m.path, 0, fmt.Sprintf("it is at update %d, but the journal has seen update %d", m.generation, seen)}
 }
 
 func (m *metadata) verify() error {
@@ -62,8 +64,8 @@ func (m *metadata) verify() error {
 	err := m.table.Each(func(row disk.Row) error {
 		if row.Key == headerRow {
 			header = slices.Clone(row.Value)
-		} else {
-			m.hashes[ID(row.Key)] = hashRow(row)
+		} else if value, ok := unsealRow(row); ok {
+			m.hashes[ID(row.Key)] = hashRow(disk.Row{Key: row.Key, Value: value})
 			m.digest += m.hashes[ID(row.Key)]
 		}
 		return nil
@@ -92,6 +94,14 @@ func hashRow(row disk.Row) uint64 {
 	return h.Sum64()
 }
 
+func unsealRow(row disk.Row) (value []byte, ok bool) {
+	if len(row.Value) < 8 {
+		return nil, false
+	}
+	value = row.Value[:len(row.Value)-8]
+	return value, be.Uint64(row.Value[len(value):]) == hashRow(disk.Row{Key: row.Key, Value: value})
+}
+
 // IsNew reports whether the metadata has never been updated.
 func (s *Store) IsNew() bool { return s.metadata.currentGeneration() == 0 }
 
@@ -108,10 +118,11 @@ func (s *Store) NewID() ID { return ID(s.metadata.lastID.Add(1)) }
 // only during the visit.
 func (s *Store) LoadMetadata(visit func(Record) error) error {
 	return s.metadata.table.Each(func(row disk.Row) error {
-		if row.Key == headerRow {
+		value, ok := unsealRow(row)
+		if row.Key == headerRow || !ok { // the digest has shown that no record is missing
 			return nil
 		}
-		return visit(Record{ID(row.Key), row.Value})
+		return visit(Record{ID(row.Key), value})
 	})
 }
 
@@ -127,7 +138,12 @@ func (s *Store) UpdateMetadata(records []Record) error {
 	if err := s.journal.failure(); err != nil {
 		return err
 	}
-	if err := m.update(records); err != nil {
+	err := m.update(records)
+	if disk.IsFull(err) && m.unchanged() {
+		s.journal.checkSpace() // which may give up the reserve
+		err = m.update(records)
+	}
+	if err != nil {
 		err = fmt.Errorf("cannot update %s: %w", m.path, err)
 		if !disk.IsFull(err) || !m.unchanged() {
 			// The update may or may not be on disk, so memory can no longer be
@@ -153,6 +169,10 @@ func (m *metadata) update(records []Record) error {
 		rows[i], hashes[r.ID] = disk.Row{Key: uint64(r.ID), Value: r.Value}, 0
 		if r.Value != nil {
 			hashes[r.ID] = hashRow(rows[i])
+			rows[i].Value = be.AppendUint64(slices.Clip(r.Value), hashes[r.ID])
+		}
+		if uint64(r.ID) > m.lastID.Load() { // only in a salvage, which gives out no ids meanwhile
+			m.lastID.Store(uint64(r.ID))
 		}
 	}
 	digest := m.digest

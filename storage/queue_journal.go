@@ -90,6 +90,15 @@ func (q *Queue) addUsage(total map[segmentID]int64) {
 	}
 }
 
+func (q *Queue) extent(lane laneID) (entries int, end uint64) {
+	for _, l := range q.lanes {
+		if entries += l.fresh.count + l.taken.Len(); l.id == lane {
+			end = l.end
+		}
+	}
+	return entries, end
+}
+
 // appendState writes the durable lanes, each behind its id.
 func (q *Queue) appendState(dst []byte) []byte {
 	for _, l := range q.lanes {

@@ -28,13 +28,14 @@ func (s *Store) Recover() error {
 			return s.journal.segments.damage(position(id, 0), "the file is missing")
 		}
 	}
-	if err := s.restoreIndexes(c); err != nil {
+	if err := s.restoreIndexes(c, func(id ID, _ bool) index { return s.indexes[id] }); err != nil {
 		return err
 	}
 	r := replay{store: s, end: c.start, synced: c.synced, generation: c.generation, crashed: !c.clean}
 	if err := r.run(present); err != nil {
 		return err
 	}
+	s.journal.checkSpace()
 	if err := r.trim(present, drafts); err != nil {
 		return fmt.Errorf("cannot trim the journal: %w", err)
 	}
@@ -132,8 +133,8 @@ func (r *replay) run(present []segmentID) error {
 	if r.synced > r.end {
 		return segments.damage(r.scanner.next, "a record that had been synced is missing or fails its checksum")
 	}
-	if have := s.metadata.currentGeneration(); have < r.generation {
-		return &DamageError{s.metadata.path, 0, fmt.Sprintf("it is at update %d, but the journal has seen update %d", have, r.generation)}
+	if s.metadata.currentGeneration() < r.generation {
+		return errStaleMetadata(s.metadata, r.generation)
 	}
 	if damage := s.damage.Load(); damage != nil { // an unreadable page would hide settlements
 		return *damage
@@ -201,10 +202,8 @@ func (r *replay) record(rec *record) error {
 }
 
 func (r *replay) mark(rec *record) {
-	if len(rec.body) == markBytes {
-		r.synced = max(r.synced, Position(be.Uint64(rec.body)))
-		r.generation = max(r.generation, be.Uint64(rec.body[8:]))
-	}
+	synced, generation := readMark(rec)
+	r.synced, r.generation = max(r.synced, synced), max(r.generation, generation)
 }
 
 // find returns the index if the batch at r.end is news to it.

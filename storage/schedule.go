@@ -176,6 +176,8 @@ func (s *Schedule) holds(id EntryID, due Millis) bool {
 
 func (s *Schedule) addUsage(total map[segmentID]int64) { s.usage.addTo(total) }
 
+func (s *Schedule) extent(laneID) (entries int, end uint64) { return s.count, s.next }
+
 // appendState writes: next | count | usage | loose entries | gone | runs.
 func (s *Schedule) appendState(dst []byte) []byte {
 	if !s.lane.durable() {

@@ -165,6 +165,15 @@ func (s *segments) readLayout(f disk.File, id segmentID) ([]run, error) {
 	return runs, nil
 }
 
+func readFile(fs disk.FS, path string) ([]byte, error) {
+	f, err := fs.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	content, err := readRest(f, 0)
+	return content, errors.Join(err, f.Close())
+}
+
 // readRest reads from an offset to the end of a file.
 func readRest(f disk.File, offset int64) ([]byte, error) {
 	size, err := f.Size()

@@ -22,6 +22,8 @@ type Status struct {
 
 	JournalBytes int64 // on disk, as of the last checkpoint
 	FreeBytes    int64 // on the file system
+	MinFreeBytes int64
+	LowOnDisk    bool
 }
 
 // journalCounts are guarded by journal.mu.
@@ -51,8 +53,7 @@ func (s *Store) Status() Status {
 			status.SyncsWithin[syncBounds[i]] = status.Syncs
 		}
 	}
-	if space, err := s.fs.Space(s.dir); err == nil {
-		status.FreeBytes = space.Free
-	}
+	status.FreeBytes, status.MinFreeBytes = s.journal.space.figures()
+	status.LowOnDisk = s.LowOnDisk()
 	return status
 }

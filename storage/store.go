@@ -33,8 +33,13 @@ type Options struct {
 	Dir string
 	// SegmentBytes is the size at which the journal begins a new file.
 	SegmentBytes uint32
-	Log          zerolog.Logger
-	FS           disk.FS // defaults to the machine's
+	// MinFreeBytes is the free space below which the disk is low. The default is 50 MiB,
+	// or a quarter of a small volume.
+	MinFreeBytes int64
+	// DiskAlarm is woken when LowOnDisk changes.
+	DiskAlarm Waker
+	Log       zerolog.Logger
+	FS        disk.FS // defaults to the machine's
 }
 
 // An ID names a metadata record and the index that belongs to it.
@@ -70,24 +75,41 @@ func Open(o Options) (*Store, error) {
 	if o.Dir == "" {
 		return nil, errors.New("no data directory was given")
 	}
+	s := newStore(o)
+	if err := s.fs.MkdirAll(s.path(journalDir)); err != nil {
+		return nil, fmt.Errorf("cannot make the data directory %s: %w", s.dir, err)
+	}
+	if err := s.lockDir(); err != nil {
+		return nil, err
+	}
+	m, err := s.openMetadata(true)
+	if err != nil && m != nil {
+		err = errors.Join(err, m.table.Close())
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.lock.Close())
+	}
+	s.metadata = m
+	return s, nil
+}
+
+func newStore(o Options) *Store {
 	s := &Store{fs: o.FS, dir: filepath.Clean(o.Dir), log: o.Log, indexes: map[ID]index{}}
 	if s.fs == nil {
 		s.fs = disk.OS{}
 	}
 	s.journal = newJournal(s.fs, s.path(journalDir), cmp.Or(o.SegmentBytes, defaultSegmentBytes), s.log)
-	if err := s.fs.MkdirAll(s.path(journalDir)); err != nil {
-		return nil, fmt.Errorf("cannot make the data directory %s: %w", s.dir, err)
-	}
-	var err error
+	s.journal.space = space{fs: s.fs, dir: s.dir, reserve: s.path(reserveFile), log: s.log, minFree: o.MinFreeBytes, alarm: o.DiskAlarm}
+	return s
+}
+
+func (s *Store) lockDir() (err error) {
 	if s.lock, err = s.fs.Lock(s.path(lockFile)); errors.Is(err, disk.ErrLocked) {
-		return nil, fmt.Errorf("the data directory %s is %w: stop that broker, or choose another directory", s.dir, err)
+		return fmt.Errorf("the data directory %s is %w: stop that broker, or choose another directory", s.dir, err)
 	} else if err != nil {
-		return nil, fmt.Errorf("cannot lock the data directory %s: %w", s.dir, err)
+		return fmt.Errorf("cannot lock the data directory %s: %w", s.dir, err)
 	}
-	if s.metadata, err = s.openMetadata(); err != nil {
-		return nil, errors.Join(err, s.lock.Close())
-	}
-	return s, nil
+	return nil
 }
 
 func (s *Store) path(name string) string { return filepath.Join(s.dir, name) }
@@ -106,9 +128,11 @@ func (s *Store) Close() error {
 // woken when it is.
 func (s *Store) Synced(p Position, w *Waiter) bool { return s.journal.syncedOrWait(p, w) }
 
-// WaitForRoom waits while the disk lags far behind. It returns false if the
-// journal cannot be written at present; then no message should be added.
-func (s *Store) WaitForRoom() bool { return s.journal.waitForRoom() }
+// WaitForRoom waits while the disk lags far behind. It returns false if messages of
+// that size cannot be stored at present; then none should be added.
+func (s *Store) WaitForRoom(bytes int) bool {
+	return s.journal.waitForRoom() && int64(bytes) < s.journal.space.headroom.Load()
+}
 
 // Failed is closed when a sync or a write has failed for good.
 func (s *Store) Failed() <-chan struct{} { return s.journal.failed }

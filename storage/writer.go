@@ -26,6 +26,7 @@ var errSync = errors.New("cannot sync the journal")
 func (j *journal) writeLoop() {
 	defer j.writer.close()
 	var pieces []piece
+	var checkedAt uint64 // bytes written when the disk's space was last checked
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	for j.err == nil {
@@ -35,8 +36,15 @@ func (j *journal) writeLoop() {
 			continue
 		}
 		pieces = j.unwrittenPieces(pieces[:0])
+		checkSpace := j.stall != nil || j.counts.writtenBytes-checkedAt >= spaceCheckBytes
+		if checkSpace {
+			checkedAt = j.counts.writtenBytes
+		}
 
 		j.mu.Unlock()
+		if checkSpace {
+			j.checkSpace()
+		}
 		err := j.writer.write(pieces)
 		var took time.Duration
 		if err == nil && wantSync {

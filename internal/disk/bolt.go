@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -118,6 +119,14 @@ func (t boltTable) Update(rows []Row) error {
 			return nil
 		})
 	})
+}
+
+func (t boltTable) WriteTo(w io.Writer) (n int64, err error) {
+	err = t.db.View(func(tx *bolt.Tx) error {
+		n, err = tx.WriteTo(w)
+		return err
+	})
+	return n, err
 }
 
 func (t boltTable) Close() error { return t.db.Close() }

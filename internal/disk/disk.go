@@ -23,6 +23,8 @@ type FS interface {
 	Open(path string) (File, error)
 	Rename(from, to string) error
 	Remove(path string) error
+	// Reserve makes a file that only takes up space.
+	Reserve(path string, bytes int64) error
 
 	// OpenTable opens a table, making an empty one if there is none.
 	OpenTable(path string) (Table, error)
@@ -50,6 +52,8 @@ type Table interface {
 	Each(visit func(Row) error) error
 	// Update applies all rows or none, and returns once they are synced.
 	Update(rows []Row) error
+	// WriteTo writes a consistent copy of the table's file.
+	io.WriterTo
 	io.Closer
 }
 

@@ -64,6 +64,25 @@ func (OS) Rename(from, to string) error { return os.Rename(from, to) }
 // Remove implements FS.
 func (OS) Remove(path string) error { return os.Remove(path) }
 
+// Reserve implements FS.
+func (OS) Reserve(path string, bytes int64) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, fileMode)
+	if err != nil {
+		return err
+	}
+	return errors.Join(allocate(f, bytes), f.Close())
+}
+
+func fillWithZeros(f *os.File, bytes int64) error {
+	zeros := make([]byte, 64<<10)
+	for ; bytes > 0; bytes -= int64(len(zeros)) {
+		if _, err := f.Write(zeros); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // Lock implements FS. The system releases the lock when the process ends.
 func (OS) Lock(path string) (io.Closer, error) {
 	lock := flock.New(path, flock.SetPermissions(fileMode))

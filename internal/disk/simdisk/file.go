@@ -1,10 +1,12 @@
 package simdisk
 
 import (
+	"errors"
 	"io"
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"syscall"
 
 	"github.com/carbonmq/carbonmq/internal/disk"
 )
@@ -18,7 +20,8 @@ type inode struct {
 	synced  []byte
 	pending []write
 
-	rows map[uint64][]byte // if it is a table
+	rows     map[uint64][]byte // if it is a table
+	reserved int               // if it only takes up space
 }
 
 // A write without bytes sets the size.
@@ -52,7 +55,7 @@ func (n *inode) afterPowerCut(random *rand.Rand) *inode {
 			w = write{w.offset + size, w.bytes[size:]}
 		}
 	}
-	return &inode{data: data, synced: slices.Clone(data), rows: n.rows}
+	return &inode{data: data, synced: slices.Clone(data), rows: n.rows, reserved: n.reserved}
 }
 
 type file struct {
@@ -73,6 +76,9 @@ func (f *file) ReadAt(dst []byte, offset int64) (n int, err error) {
 
 func (f *file) write(w write) error {
 	return f.disk.change(Write, f.path, func() error {
+		if grows := w.offset + len(w.bytes) - len(f.inode.data); grows > 0 && grows > f.disk.free() {
+			return syscall.ENOSPC
+		}
 		f.inode.data, f.inode.pending = w.apply(f.inode.data), append(f.inode.pending, w)
 		return nil
 	})
@@ -98,7 +104,20 @@ func (f *file) Size() (size int64, err error) {
 	return size, err
 }
 
+// Sync that fails may forget the writes without undoing them, as Linux does: they can
+// be read until the power is cut, and no later sync makes them last.
 func (f *file) Sync() error {
+	err := f.sync()
+	if err != nil && !errors.Is(err, ErrStopped) {
+		_ = f.disk.look(func() error {
+			f.inode.pending = slices.DeleteFunc(f.inode.pending, func(w write) bool { return w.bytes != nil && f.disk.random.IntN(2) == 0 })
+			return nil
+		})
+	}
+	return err
+}
+
+func (f *file) sync() error {
 	return f.disk.change(Sync, f.path, func() error {
 		for _, w := range f.inode.pending {
 			f.inode.synced = w.apply(f.inode.synced)
@@ -158,3 +177,6 @@ func (t *table) Update(rows []disk.Row) error {
 	}
 	return t.disk.change(Sync, t.path, func() error { return nil })
 }
+
+// WriteTo fails, since a simulated table has no file.
+func (t *table) WriteTo(io.Writer) (int64, error) { return 0, errors.ErrUnsupported }

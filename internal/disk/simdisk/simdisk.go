@@ -42,11 +42,12 @@ type Fault func(op Op, path string) error
 type Disk struct {
 	beforeUpdate atomic.Pointer[func()]
 
-	mu      sync.Mutex
-	random  *rand.Rand
-	fault   Fault
-	stopped bool
-	locked  bool
+	mu       sync.Mutex
+	random   *rand.Rand
+	fault    Fault
+	capacity int
+	stopped  bool
+	locked   bool
 
 	names       map[string]*inode
 	syncedNames map[string]*inode
@@ -72,7 +73,7 @@ func (r rename) apply(names map[string]*inode) {
 
 // New returns an empty disk whose losses follow from the seed.
 func New(seed uint64) *Disk {
-	return &Disk{random: rand.New(rand.NewPCG(seed, 0)), names: map[string]*inode{}, syncedNames: map[string]*inode{}}
+	return &Disk{capacity: 1 << 30, random: rand.New(rand.NewPCG(seed, 0)), names: map[string]*inode{}, syncedNames: map[string]*inode{}}
 }
 
 // SetFault replaces the fault; nil removes it.
@@ -93,6 +94,7 @@ func (d *Disk) Kill() *Disk {
 	defer d.mu.Unlock()
 	d.stopped = true
 	next := New(d.random.Uint64())
+	next.capacity = d.capacity
 	next.names, next.syncedNames, next.renames = d.names, d.syncedNames, d.renames
 	return next
 }
@@ -256,8 +258,31 @@ func (d *Disk) Copy(seed uint64) *Disk {
 	return c
 }
 
+// SetCapacity makes writes fail that would take the disk beyond it.
+func (d *Disk) SetCapacity(bytes int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.capacity = bytes
+}
+
+func (d *Disk) free() int {
+	free := d.capacity
+	for _, n := range d.names {
+		free -= len(n.data) + n.reserved
+	}
+	return max(free, 0)
+}
+
 // Space implements disk.FS.
-func (d *Disk) Space(string) (disk.Space, error) {
-	const total = 1 << 40
-	return disk.Space{Free: total - int64(d.Bytes()), Total: total}, nil
+func (d *Disk) Space(string) (space disk.Space, err error) {
+	err = d.look(func() error {
+		space = disk.Space{Free: int64(d.free()), Total: int64(d.capacity)}
+		return nil
+	})
+	return space, err
+}
+
+// Reserve implements disk.FS. The file does not count in Bytes.
+func (d *Disk) Reserve(path string, bytes int64) error {
+	return d.look(func() error { return d.rename("", path, &inode{reserved: int(bytes)}) })
 }
