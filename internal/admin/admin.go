@@ -1,14 +1,19 @@
-// Package admin is the broker's HTTP front end.
+// Package admin is the broker's HTTP front end: RabbitMQ's management API with
+// CarbonMQ's extensions, the metrics and the console.
+//
+// It decides nothing about access. A request acts as a broker.Operator or through
+// that operator's broker.Client, and the broker's refusals become statuses in
+// errors.go. The package starts no goroutine.
 package admin
 
 import (
-	"encoding/json"
 	"net"
 	"net/http"
 
 	"github.com/rs/zerolog"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/clock"
 )
 
 // Options configure the handler. Only Broker is required.
@@ -20,6 +25,7 @@ type Options struct {
 	// MetricsWithNames lets /metrics, which needs no login, name queues,
 	// exchanges and virtual hosts.
 	MetricsWithNames bool
+	Clock            clock.Clock // defaults to the machine's
 }
 
 // A Listener is an address on which the node serves.
@@ -28,30 +34,48 @@ type Listener struct {
 	Addr     net.Addr
 }
 
+type handler struct {
+	Options
+	node     string
+	origins  http.CrossOriginProtection
+	sessions sessions
+	rates    rates
+}
+
 // NewHandler returns the handler of all HTTP routes.
 func NewHandler(o Options) http.Handler {
-	b := o.Broker
-	mux := http.NewServeMux()
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if err := b.Health(); err != nil {
-			writeJSON(w, http.StatusServiceUnavailable, health{Status: "failed", Reason: err.Error()})
-			return
-		}
-		writeJSON(w, http.StatusOK, health{Status: "ok"})
-	})
-	return mux
+	if o.Clock == nil {
+		o.Clock = clock.System{}
+	}
+	return &handler{Options: o, node: o.Broker.Identity().Node}
 }
 
-// health has the shape of RabbitMQ's health checks, so that probes carry over.
-type health struct {
-	Status string `json:"status"`
-	Reason string `json:"reason,omitempty"`
-}
-
-func writeJSON[T any](w http.ResponseWriter, status int, body T) {
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("Cache-Control", "no-store")
+func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body) // fails only if the client has gone
+	c := &call{handler: h, w: w, r: r, query: r.URL.Query()}
+	if err := c.serve(); err != nil {
+		c.sendError(err)
+	}
+}
+
+func (c *call) serve() error {
+	if c.origins.Check(c.r) != nil {
+		return refuse(http.StatusForbidden, "a page from another site may not change anything here")
+	}
+	path, err := splitPath(c.r.URL)
+	if err != nil {
+		return err
+	}
+	found, allowed := findRoute(c.r.Method, path)
+	if found == nil {
+		return c.refuseRoute(allowed)
+	}
+	c.route, c.path = found, path
+	if found.tag != anyone {
+		if err := c.admit(found.tag); err != nil {
+			return err
+		}
+	}
+	defer c.closeClient()
+	return found.serve(c)
 }

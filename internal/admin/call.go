@@ -1,0 +1,188 @@
+package admin
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+
+	"github.com/carbonmq/carbonmq/broker"
+)
+
+// Bounds on a request's body.
+const (
+	maxLoginBytes       = 16 << 10
+	maxBodyBytes        = 20 << 20
+	maxDefinitionsBytes = 256 << 20
+)
+
+// defaultExchange is how paths name the exchange that has no name.
+const defaultExchange = "amq.default"
+
+// A call is one request and its response.
+type call struct {
+	*handler
+	w     http.ResponseWriter
+	r     *http.Request
+	query url.Values
+	route *route
+	path  []string // decoded
+
+	operator *broker.Operator // nil on routes for anyone
+	client   *broker.Client   // nil before openClient
+	synced   wakeup
+}
+
+// param returns a variable of the path, or "" if the route has none of that name.
+func (c *call) param(name string) string {
+	if i := slices.Index(c.route.pattern, "{"+name+"}"); i >= 0 {
+		return c.path[i]
+	}
+	return ""
+}
+
+// vhost is broker.AllVirtualHosts if the route names none.
+func (c *call) vhost() string { return c.param("vhost") }
+
+func (c *call) exchange() string { return exchangeName(c.param("exchange")) }
+
+func exchangeName(inPath string) string {
+	if inPath == defaultExchange {
+		return ""
+	}
+	return inPath
+}
+
+func (c *call) queryFlag(name string) bool { return c.query.Get(name) == "true" }
+
+func (c *call) queryNumber(name string, absent int) (int, error) {
+	text := c.query.Get(name)
+	if text == "" {
+		return absent, nil
+	}
+	n, err := strconv.Atoi(text)
+	if err != nil || n < 0 {
+		return 0, badRequest("%s must be a whole number that is not negative", name)
+	}
+	return n, nil
+}
+
+func (c *call) readBody(limit int64) ([]byte, error) {
+	tooLarge := refuse(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d bytes", limit)
+	if c.r.ContentLength > limit {
+		return nil, tooLarge
+	}
+	body, err := io.ReadAll(http.MaxBytesReader(c.w, c.r.Body, limit))
+	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		return nil, tooLarge
+	} else if err != nil {
+		return nil, badRequest("cannot read the body: %v", err)
+	}
+	return body, nil
+}
+
+// decode reads a JSON body. An empty one leaves into as it is.
+func (c *call) decode(into any) error { return c.decodeUpTo(maxBodyBytes, into) }
+
+func (c *call) decodeUpTo(limit int64, into any) error {
+	body, err := c.readBody(limit)
+	if err != nil || len(bytes.TrimSpace(body)) == 0 {
+		return err
+	}
+	err = json.Unmarshal(body, into)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		if wrong.Field == "" {
+			return badRequest("the body must be a JSON object")
+		}
+		return badRequest("%s cannot be this %.64s", wrong.Field, wrong.Value)
+	} else if err != nil {
+		return badRequest("the body is not valid: %v", err)
+	}
+	return nil
+}
+
+// A wakeup is a broker.Waker that a request can wait for.
+type wakeup chan struct{}
+
+func (w wakeup) Wake() {
+	select {
+	case w <- struct{}{}:
+	default:
+	}
+}
+
+// openClient sets c.client, for the path's virtual host, until the call ends.
+func (c *call) openClient() (err error) {
+	c.synced = make(wakeup, 1)
+	c.client, err = c.operator.Client(c.vhost(), c.synced)
+	return err
+}
+
+// openClientAndDecode keeps the body of a user without permissions unread.
+func (c *call) openClientAndDecode(into any) error {
+	if err := c.openClient(); err != nil {
+		return err
+	}
+	return c.decode(into)
+}
+
+func (c *call) closeClient() {
+	if c.client != nil {
+		c.client.Close()
+	}
+}
+
+// sendWhenSafe answers once what the receipt stands for is on disk.
+func (c *call) sendWhenSafe(receipt broker.Receipt, body any) error {
+	for !c.client.Safe(receipt) {
+		select {
+		case <-c.synced:
+		case <-c.Broker.Failed():
+			return errUnavailable
+		case <-c.r.Context().Done():
+			return refuse(http.StatusServiceUnavailable, "the request ended before its effect was on disk")
+		}
+	}
+	return c.send(body)
+}
+
+func (c *call) send(body any) error { return c.sendStatus(http.StatusOK, body) }
+
+func (c *call) sendStatus(status int, body any) error {
+	encoded, err := json.Marshal(body)
+	if err != nil {
+		return err
+	}
+	c.sendEncoded(status, encoded)
+	return nil
+}
+
+func (c *call) sendEncoded(status int, encoded []byte) {
+	header := c.w.Header()
+	header.Set("Content-Type", "application/json")
+	header.Set("Content-Length", strconv.Itoa(len(encoded)))
+	header.Set("Cache-Control", "no-store")
+	c.w.WriteHeader(status)
+	_, _ = c.w.Write(encoded) // fails only if the client has gone
+}
+
+// sendPut answers with the result of a PUT.
+func (c *call) sendPut(created bool, err error) error {
+	if err != nil || !created {
+		return c.sendDone(err)
+	}
+	c.w.WriteHeader(http.StatusCreated)
+	return nil
+}
+
+// sendDone answers with the result of a change that has nothing to report.
+func (c *call) sendDone(err error) error {
+	if err == nil {
+		c.w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}

@@ -1,0 +1,118 @@
+package admin
+
+import (
+	"runtime"
+
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/version"
+	"github.com/carbonmq/carbonmq/routing"
+)
+
+// ratesMode is RabbitMQ's word for rates that are kept for single objects only.
+const ratesMode = "basic"
+
+type overview struct {
+	ClusterName       string `json:"cluster_name"`
+	Node              string `json:"node"`
+	ProductName       string `json:"product_name"`
+	ProductVersion    string `json:"product_version"`
+	RabbitMQVersion   string `json:"rabbitmq_version"`
+	ManagementVersion string `json:"management_version"`
+	RatesMode         string `json:"rates_mode"`
+	// Tools insist on these three. The first two describe Go's runtime.
+	ErlangVersion     string `json:"erlang_version"`
+	ErlangFullVersion string `json:"erlang_full_version"`
+	StatisticsBacklog int    `json:"statistics_db_event_queue"`
+
+	ExchangeTypes []exchangeType `json:"exchange_types"`
+	Listeners     []listener     `json:"listeners"`
+	ObjectTotals  objectTotals   `json:"object_totals"`
+	QueueTotals   queueTotals    `json:"queue_totals"`
+	MessageStats  overviewStats  `json:"message_stats"`
+	Churn         churn          `json:"churn_rates"`
+}
+
+type exchangeType struct {
+	Name        string `json:"name"`
+	Description string `json:"description"`
+	Enabled     bool   `json:"enabled"`
+}
+
+var exchangeTypes = []exchangeType{
+	{routing.Direct, "Routes by equal keys", true},
+	{routing.Fanout, "Routes to every binding", true},
+	{routing.HeadersType, "Routes by headers", true},
+	{routing.Topic, "Routes by key patterns", true},
+	{routing.ConsistentHash, "Spreads keys over queues by weight", true},
+	{routing.Delayed, "Holds a message for its x-delay, then routes it", true},
+}
+
+type listener struct {
+	Node     string `json:"node"`
+	Protocol string `json:"protocol"`
+	IP       string `json:"ip_address"`
+	Port     int    `json:"port"`
+}
+
+func (c *call) listeners() []listener {
+	return convert(c.Listeners, func(l Listener) listener {
+		ip, port := splitAddress(l.Addr)
+		return listener{c.node, l.Protocol, ip, port}
+	})
+}
+
+type objectTotals struct {
+	Connections int `json:"connections"`
+	Channels    int `json:"channels"`
+	Queues      int `json:"queues"`
+	Exchanges   int `json:"exchanges"`
+	Consumers   int `json:"consumers"`
+}
+
+type queueTotals struct {
+	depth
+	Held int `json:"messages_held"`
+}
+
+type overviewStats struct {
+	queueStats
+	missStats
+}
+
+type churn struct {
+	ConnectionsCreated uint64 `json:"connection_created"`
+	ConnectionsClosed  uint64 `json:"connection_closed"`
+	ChannelsCreated    uint64 `json:"channel_created"`
+	ChannelsClosed     uint64 `json:"channel_closed"`
+	QueuesDeclared     uint64 `json:"queue_declared"`
+	QueuesCreated      uint64 `json:"queue_created"`
+	QueuesDeleted      uint64 `json:"queue_deleted"`
+}
+
+func getOverview(c *call) error {
+	self, err := c.operator.Whoami()
+	if err != nil {
+		return err
+	}
+	t, err := c.operator.Totals(broker.AllVirtualHosts)
+	if err != nil {
+		return err
+	}
+	// Users see different virtual hosts, so each has samples of their own.
+	depth, stats, misses := c.measure(rateKey{kind: "overview", name: self.Name}, traffic{
+		published: t.ExchangeCounts.Published, queue: t.QueueCounts, exchange: t.ExchangeCounts,
+		ready: t.Ready, unsettled: t.Unsettled, waiting: t.Waiting,
+	})
+	id := c.Broker.Identity()
+	announced := id.Properties()
+	return c.sendObject(overview{
+		ClusterName: id.ClusterName, Node: id.Node, ProductName: id.Product, ProductVersion: version.String(),
+		RabbitMQVersion: announced["version"], ManagementVersion: announced["version"], RatesMode: ratesMode,
+		ErlangVersion: runtime.Version(), ErlangFullVersion: announced["platform"],
+		ExchangeTypes: exchangeTypes, Listeners: c.listeners(),
+		ObjectTotals: objectTotals{t.Connections, t.Channels, t.Queues, t.Exchanges, t.Consumers},
+		QueueTotals:  queueTotals{depth, t.Held},
+		MessageStats: overviewStats{stats, misses},
+		Churn:        churn(c.Broker.Status().Churn),
+	})
+}

@@ -1,0 +1,97 @@
+package admin
+
+import (
+	"slices"
+
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/message"
+)
+
+type queue struct {
+	Name       string        `json:"name"`
+	Vhost      string        `json:"vhost"`
+	Type       string        `json:"type"`
+	Durable    bool          `json:"durable"`
+	AutoDelete bool          `json:"auto_delete"`
+	Exclusive  bool          `json:"exclusive"`
+	Arguments  message.Table `json:"arguments"`
+	Node       string        `json:"node"`
+	State      string        `json:"state"`
+	appliedPolicies
+	depth
+	Consumers       int        `json:"consumers"`
+	MessageBytes    int64      `json:"message_bytes"` // of the ready messages
+	MessageStats    queueStats `json:"message_stats"`
+	ConsumerDetails []consumer `json:"consumer_details,omitzero"` // not in lists
+}
+
+func (c *call) showQueue(q broker.QueueInfo) *queue {
+	depth, stats, _ := c.measure(rateKey{"queue", q.VirtualHost, q.Name}, traffic{
+		published: q.Counts.Published, queue: q.Counts, ready: q.Ready, unsettled: q.Unsettled, waiting: q.Waiting,
+	})
+	return &queue{
+		Name: q.Name, Vhost: q.VirtualHost, Type: q.Type, Durable: q.Durable, AutoDelete: q.AutoDelete, Exclusive: q.Exclusive,
+		Arguments: showTable(q.Arguments), Node: c.node, State: running, appliedPolicies: showApplied(q.AppliedPolicies),
+		depth: depth, Consumers: q.Consumers, MessageBytes: q.ReadyBytes, MessageStats: stats,
+	}
+}
+
+func listQueues(c *call) error {
+	queues, err := c.operator.Queues(c.vhost())
+	if err != nil {
+		return err
+	}
+	return sendList(c, convert(queues, c.showQueue))
+}
+
+func getQueue(c *call) error {
+	info, err := c.operator.Queue(c.vhost(), c.param("queue"))
+	if err != nil {
+		return err
+	}
+	var consumers []broker.ConsumerInfo
+	if info.Consumers > 0 {
+		if consumers, err = c.operator.Consumers(c.vhost()); err != nil {
+			return err
+		}
+		consumers = slices.DeleteFunc(consumers, func(other broker.ConsumerInfo) bool { return other.Queue != info.Name })
+	}
+	shown := c.showQueue(info)
+	shown.ConsumerDetails = convert(consumers, c.showConsumer)
+	return c.sendObject(shown)
+}
+
+func putQueue(c *call) error {
+	var body struct {
+		Durable    flag  `json:"durable"`
+		AutoDelete flag  `json:"auto_delete"`
+		Arguments  table `json:"arguments"`
+	}
+	if err := c.openClientAndDecode(&body); err != nil {
+		return err
+	}
+	_, created, err := c.client.DeclareQueue(broker.QueueSpec{
+		Name: c.param("queue"), Durable: bool(body.Durable), AutoDelete: bool(body.AutoDelete), Arguments: body.Arguments,
+	})
+	return c.sendPut(created, err)
+}
+
+func (c *call) deleteIf() broker.DeleteIf {
+	return broker.DeleteIf{Unused: c.queryFlag("if-unused"), Empty: c.queryFlag("if-empty")}
+}
+
+func deleteQueue(c *call) error {
+	if err := c.openClient(); err != nil {
+		return err
+	}
+	_, err := c.client.DeleteQueue(c.param("queue"), c.deleteIf())
+	return c.sendDone(err)
+}
+
+func purgeQueue(c *call) error {
+	if err := c.openClient(); err != nil {
+		return err
+	}
+	_, err := c.client.PurgeQueue(c.param("queue"))
+	return c.sendDone(err)
+}

@@ -1,0 +1,77 @@
+package admin
+
+import (
+	"slices"
+
+	"github.com/carbonmq/carbonmq/broker"
+)
+
+type user struct {
+	Name             string        `json:"name"`
+	Tags             []string      `json:"tags"`
+	PasswordHash     string        `json:"password_hash"`
+	HashingAlgorithm string        `json:"hashing_algorithm"`
+	Limits           broker.Limits `json:"limits"`
+}
+
+func showUser(u broker.User) user {
+	if u.Limits == nil {
+		u.Limits = broker.Limits{}
+	}
+	return user{u.Name, orEmpty(u.Tags), u.PasswordHash, u.HashingAlgorithm, u.Limits}
+}
+
+// users returns the user that the path names, or all if it names none.
+func (c *call) users() ([]broker.User, error) {
+	users, err := c.operator.Users()
+	name := c.param("user")
+	if err != nil || name == "" {
+		return users, err
+	}
+	i := slices.IndexFunc(users, func(u broker.User) bool { return u.Name == name })
+	if i < 0 {
+		return nil, notFound("no user '%s'", name)
+	}
+	return users[i : i+1], nil
+}
+
+func listUsers(c *call) error {
+	users, err := c.users()
+	if err != nil {
+		return err
+	}
+	return sendList(c, convert(users, showUser))
+}
+
+func getUser(c *call) error {
+	users, err := c.users()
+	if err != nil {
+		return err
+	}
+	return c.sendObject(showUser(users[0]))
+}
+
+func putUser(c *call) error {
+	var body struct {
+		Tags             *tagList `json:"tags"`
+		Password         string   `json:"password"`
+		PasswordHash     string   `json:"password_hash"`
+		HashingAlgorithm string   `json:"hashing_algorithm"`
+		KeepPassword     flag     `json:"keep_password"`
+	}
+	if err := c.decode(&body); err != nil {
+		return err
+	}
+	switch {
+	case body.Tags == nil:
+		return badRequest(`tags is required; "" gives none`)
+	case body.Password != "" && body.PasswordHash != "":
+		return badRequest("give password or password_hash, not both")
+	}
+	return c.sendPut(c.operator.PutUser(broker.User{
+		Name: c.param("user"), Tags: *body.Tags,
+		Password: body.Password, PasswordHash: body.PasswordHash, HashingAlgorithm: body.HashingAlgorithm,
+	}, bool(body.KeepPassword)))
+}
+
+func deleteUser(c *call) error { return c.sendDone(c.operator.DeleteUser(c.param("user"))) }
