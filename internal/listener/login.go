@@ -1,6 +1,7 @@
 package listener
 
 import (
+	"crypto/tls"
 	"net"
 	"strings"
 	"time"
@@ -16,6 +17,26 @@ func AuthenticatePlain(b *broker.Broker, response string, remote net.Addr) (brok
 		return broker.Login{}, &broker.Error{Code: broker.LoginRefused, Text: "the PLAIN response is malformed or names two users"}
 	}
 	return b.Authenticate(parts[1], parts[2], remote)
+}
+
+// Encrypted reports whether conn runs over TLS. It holds after the first read.
+func Encrypted(conn net.Conn) bool { return tlsState(conn).HandshakeComplete }
+
+// Certified returns the common name of the client's verified certificate, which
+// is who the SASL mechanism EXTERNAL logs in. It holds after the first read.
+func Certified(conn net.Conn) (user string, ok bool) {
+	chains := tlsState(conn).VerifiedChains
+	if len(chains) == 0 {
+		return "", false
+	}
+	return chains[0][0].Subject.CommonName, true
+}
+
+func tlsState(conn net.Conn) tls.ConnectionState {
+	if secure, ok := conn.(interface{ ConnectionState() tls.ConnectionState }); ok {
+		return secure.ConnectionState()
+	}
+	return tls.ConnectionState{}
 }
 
 // A Penalty holds back the answer to wrong credentials, to slow down guessing.
