@@ -14,6 +14,8 @@ import (
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/clock"
+	"github.com/carbonmq/carbonmq/internal/console"
+	"github.com/carbonmq/carbonmq/internal/metrics"
 )
 
 // Options configure the handler. Only Broker is required.
@@ -40,6 +42,8 @@ type handler struct {
 	origins  http.CrossOriginProtection
 	sessions sessions
 	rates    rates
+	metrics  http.Handler
+	console  http.Handler
 }
 
 // NewHandler returns the handler of all HTTP routes.
@@ -47,7 +51,10 @@ func NewHandler(o Options) http.Handler {
 	if o.Clock == nil {
 		o.Clock = clock.System{}
 	}
-	return &handler{Options: o, node: o.Broker.Identity().Node}
+	return &handler{
+		Options: o, node: o.Broker.Identity().Node,
+		metrics: metrics.Handler(o.Broker, o.MetricsWithNames), console: console.Handler(),
+	}
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -67,7 +74,10 @@ func (c *call) serve() error {
 		return err
 	}
 	found, allowed := findRoute(c.r.Method, path)
-	if found == nil {
+	if found == nil && len(allowed) == 0 && path[0] != "api" {
+		c.console.ServeHTTP(c.w, c.r)
+		return nil
+	} else if found == nil {
 		return c.refuseRoute(allowed)
 	}
 	c.route, c.path = found, path
@@ -78,4 +88,9 @@ func (c *call) serve() error {
 	}
 	defer c.closeClient()
 	return found.serve(c)
+}
+
+func getMetrics(c *call) error {
+	c.metrics.ServeHTTP(c.w, c.r)
+	return nil
 }

@@ -13,11 +13,10 @@ import (
 	"github.com/carbonmq/carbonmq/broker"
 )
 
-// Bounds on a request's body.
+// Bounds on a request's body. Definitions have their own.
 const (
-	maxLoginBytes       = 16 << 10
-	maxBodyBytes        = 20 << 20
-	maxDefinitionsBytes = 256 << 20
+	maxLoginBytes = 16 << 10
+	maxBodyBytes  = 20 << 20
 )
 
 // defaultExchange is how paths name the exchange that has no name.

@@ -2,29 +2,37 @@ package admin
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net/http"
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/carbonmq/carbonmq/broker"
 )
 
 // health has the shape of RabbitMQ's health checks, so that probes carry over.
 type health struct {
-	Status   string `json:"status"`
-	Reason   string `json:"reason,omitempty"`
-	Port     int    `json:"port,omitempty"`
-	Protocol string `json:"protocol,omitempty"`
+	Status   string  `json:"status"`
+	Reason   string  `json:"reason,omitempty"`
+	Port     int     `json:"port,omitempty"`
+	Protocol string  `json:"protocol,omitempty"`
+	Alarms   []alarm `json:"alarms,omitempty"`
 }
 
-// sendHealth answers with passed unless there is a failure.
-func (c *call) sendHealth(passed health, failure error) error {
+type alarm struct {
+	Node     string `json:"node"`
+	Resource string `json:"resource"`
+}
+
+// sendHealth completes h with the verdict, and answers with it.
+func (c *call) sendHealth(h health, failure error) error {
 	if failure != nil {
-		return c.sendStatus(http.StatusServiceUnavailable, health{Status: "failed", Reason: failure.Error()})
+		h.Status, h.Reason = "failed", failure.Error()
+		return c.sendStatus(http.StatusServiceUnavailable, h)
 	}
-	passed.Status = "ok"
-	return c.send(passed)
+	h.Status = "ok"
+	return c.send(h)
 }
 
 func checkReady(c *call) error { return c.sendHealth(health{}, c.Broker.Health()) }
@@ -37,11 +45,22 @@ func checkVhost(c *call) error {
 }
 
 func checkAlarms(c *call) error {
-	var failure error
-	if r := c.resources(); r.MemoryAlarm || r.DiskFreeAlarm {
-		failure = errors.New("the node is short of memory or disk space")
+	var alarms []alarm
+	var reasons []string
+	raise := func(resource string, reason broker.Alarm) {
+		alarms, reasons = append(alarms, alarm{c.node, resource}), append(reasons, string(reason))
 	}
-	return c.sendHealth(health{}, failure)
+	status := c.Broker.Status()
+	if status.Storage.LowOnDisk {
+		raise("disk", broker.LowOnDisk)
+	}
+	if status.LowOnMemory {
+		raise("memory", broker.LowOnMemory)
+	}
+	if alarms == nil {
+		return c.sendHealth(health{}, nil)
+	}
+	return c.sendHealth(health{Alarms: alarms}, fmt.Errorf("publishers are held back: the node is %s", strings.Join(reasons, " and ")))
 }
 
 func checkPort(c *call) error {

@@ -3,7 +3,6 @@ package admin
 import (
 	"os"
 	"runtime"
-	runtimemetrics "runtime/metrics"
 	"strconv"
 )
 
@@ -26,32 +25,27 @@ type node struct {
 	ProcessLimit   int      `json:"proc_total"`
 }
 
-// resources are the node's memory and disk, in bytes. The broker sets no limit on
-// either, so the limits are zero and the alarms are off.
+// resources are the node's memory and disk, in bytes.
 type resources struct {
-	MemoryUsed    uint64 `json:"mem_used"`
-	MemoryLimit   uint64 `json:"mem_limit"`
-	MemoryAlarm   bool   `json:"mem_alarm"`
-	DiskFree      int64  `json:"disk_free"`
-	DiskFreeLimit int64  `json:"disk_free_limit"`
-	DiskFreeAlarm bool   `json:"disk_free_alarm"`
-}
-
-func (c *call) resources() resources {
-	memory := []runtimemetrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
-	runtimemetrics.Read(memory)
-	return resources{
-		MemoryUsed: memory[0].Value.Uint64() - memory[1].Value.Uint64(),
-		DiskFree:   c.Broker.Status().Storage.FreeBytes,
-	}
+	MemoryUsed    int64 `json:"mem_used"`
+	MemoryLimit   int64 `json:"mem_limit"`
+	MemoryAlarm   bool  `json:"mem_alarm"`
+	DiskFree      int64 `json:"disk_free"`
+	DiskFreeLimit int64 `json:"disk_free_limit"`
+	DiskFreeAlarm bool  `json:"disk_free_alarm"`
 }
 
 func (c *call) showNode() node {
+	s := c.Broker.Status()
 	return node{
 		Name: c.node, Type: "disc", Running: true, OSPid: strconv.Itoa(os.Getpid()),
-		UptimeMillis: c.Clock.Now().Sub(c.Broker.Status().Started).Milliseconds(),
+		UptimeMillis: c.Clock.Now().Sub(s.Started).Milliseconds(),
 		Processors:   runtime.GOMAXPROCS(0), Goroutines: runtime.NumGoroutine(),
-		RatesMode: ratesMode, resources: c.resources(), EnabledPlugins: []string{},
+		RatesMode: ratesMode, EnabledPlugins: []string{},
+		resources: resources{
+			MemoryUsed: s.MemoryBytes, MemoryLimit: s.MaxMemoryBytes, MemoryAlarm: s.LowOnMemory,
+			DiskFree: s.Storage.FreeBytes, DiskFreeLimit: s.Storage.MinFreeBytes, DiskFreeAlarm: s.Storage.LowOnDisk,
+		},
 	}
 }
 

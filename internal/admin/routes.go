@@ -22,6 +22,7 @@ const (
 // covers every virtual host that the user sees.
 var routes = []route{
 	on(get, "/healthz", anyone, checkReady),
+	on(get, "/metrics", anyone, getMetrics),
 	on(post, "/api/session", anyone, startSession),
 	on(del, "/api/session", management, endSession),
 	on(get, "/api/whoami", management, whoami),
@@ -42,6 +43,12 @@ var routes = []route{
 	on(get, "/api/health/checks/port-listener/{port}", management, checkPort),
 	on(get, "/api/health/checks/protocol-listener/{protocol}", management, checkProtocol),
 	on(get, "/api/aliveness-test/{vhost}", management, checkVhost),
+
+	on(get, "/api/definitions", administrator, exportDefinitions),
+	on(post, "/api/definitions", administrator, importDefinitions),
+	on(get, "/api/definitions/{vhost}", administrator, exportDefinitions),
+	on(post, "/api/definitions/{vhost}", administrator, importDefinitions),
+	on(get, "/api/backup", administrator, getBackup),
 
 	on(get, "/api/vhosts", management, listVhosts),
 	on(get, "/api/vhosts/{vhost}", management, getVhost),

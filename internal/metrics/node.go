@@ -14,15 +14,15 @@ type node struct {
 	healthy bool
 }
 
-func (n *node) health() float64 {
-	if n.healthy {
+func oneIf(set bool) float64 {
+	if set {
 		return 1
 	}
 	return 0
 }
 
 var nodeFigures = describe(nil, []figure[node]{
-	{"healthy", "1 if the broker can store messages, else 0.", (*node).health},
+	{"healthy", "1 if the broker can store messages, else 0.", func(n *node) float64 { return oneIf(n.healthy) }},
 	{"start_time_seconds", "When the broker started, in Unix time.", func(n *node) float64 { return float64(n.Started.Unix()) }},
 	{"connections", "Open AMQP connections.", func(n *node) float64 { return float64(n.Connections) }},
 	{"channels", "Open channels and sessions.", func(n *node) float64 { return float64(n.Channels) }},
@@ -53,6 +53,11 @@ var nodeFigures = describe(nil, []figure[node]{
 	{"journal_written_bytes_total", "Bytes written to the journal.", func(n *node) float64 { return float64(n.Storage.WrittenBytes) }},
 	{"journal_bytes", "Size of the journal at the last checkpoint.", func(n *node) float64 { return float64(n.Storage.JournalBytes) }},
 	{"disk_free_bytes", "Free space where the data directory is.", func(n *node) float64 { return float64(n.Storage.FreeBytes) }},
+	{"disk_free_limit_bytes", "Free space below which publishers are held back.", func(n *node) float64 { return float64(n.Storage.MinFreeBytes) }},
+	{"disk_alarm", "1 while the disk is low, else 0.", func(n *node) float64 { return oneIf(n.Storage.LowOnDisk) }},
+	{"memory_used_bytes", "Memory that the process holds.", func(n *node) float64 { return float64(n.MemoryBytes) }},
+	{"memory_limit_bytes", "Memory above which publishers are held back.", func(n *node) float64 { return float64(n.MaxMemoryBytes) }},
+	{"memory_alarm", "1 while memory is low, else 0.", func(n *node) float64 { return oneIf(n.LowOnMemory) }},
 })
 
 var buildInfo = prometheus.MustNewConstMetric(

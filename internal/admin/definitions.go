@@ -1,0 +1,80 @@
+package admin
+
+import (
+	"bytes"
+	"io"
+	"mime"
+	"mime/multipart"
+	"net/http"
+
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/definitions"
+)
+
+func exportDefinitions(c *call) error {
+	d, err := c.operator.Export(c.vhost())
+	if err != nil {
+		return err
+	}
+	encoded, err := definitions.Write(d, c.vhost() != broker.AllVirtualHosts)
+	if err != nil {
+		return err
+	}
+	c.sendEncoded(http.StatusOK, encoded)
+	return nil
+}
+
+type importResult struct {
+	Warnings []string `json:"warnings"`
+}
+
+func importDefinitions(c *call) error {
+	// An import would create the virtual host of a mistyped path.
+	if _, err := c.operator.VirtualHosts(c.vhost()); err != nil {
+		return err
+	}
+	file, err := c.readUpload()
+	if err != nil {
+		return err
+	}
+	d, warnings, err := definitions.Read(file, c.vhost())
+	if err != nil {
+		return badRequest("%v", err)
+	}
+	if err := c.operator.Import(d); broker.CodeOf(err) != 0 {
+		return badRequest("%v", err) // a binding to nothing is a fault of the file, not a 404
+	} else if err != nil {
+		return err
+	}
+	for _, warning := range warnings {
+		c.Log.Warn().Msg("definitions: " + warning)
+	}
+	c.allowTransfer() // a large import may have used up the time for the answer
+	if len(warnings) == 0 {
+		return c.sendDone(nil)
+	}
+	return c.send(importResult{warnings})
+}
+
+// readUpload returns the body or, if that is a form as from curl -F, its field "file".
+func (c *call) readUpload() ([]byte, error) {
+	c.r.Body = steadyReader{c.r.Body, c}
+	body, err := c.readBody(definitions.MaxBytes)
+	mediaType, parameters, _ := mime.ParseMediaType(c.r.Header.Get("Content-Type")) // any other means JSON
+	if err != nil || mediaType != "multipart/form-data" {
+		return body, err
+	}
+	form := multipart.NewReader(bytes.NewReader(body), parameters["boundary"])
+	for {
+		part, err := form.NextPart()
+		if err != nil {
+			return nil, badRequest(`the form has no field "file"`)
+		}
+		if part.FormName() == "file" {
+			if body, err = io.ReadAll(part); err != nil {
+				return nil, badRequest(`cannot read the field "file": %v`, err)
+			}
+			return body, nil
+		}
+	}
+}
