@@ -18,6 +18,7 @@ const (
 type channel struct {
 	conn      *connection
 	number    uint16
+	listing   *broker.Channel
 	state     channelState
 	failure   wire091.Reply
 	lastQueue string // the one last declared, which an empty name stands for
@@ -52,9 +53,27 @@ func (c *connection) openChannel(number uint16, id wire091.MethodID, m wire091.M
 	if len(c.channels) >= int(c.tuned.ChannelMax) {
 		return raise(wire091.NotAllowed, "the connection has reached its channel-max of %d", c.tuned.ChannelMax)
 	}
-	c.channels[number] = &channel{conn: c, number: number}
+	ch := &channel{conn: c, number: number}
+	var err error
+	if ch.listing, err = c.client.OpenChannel(int(number), ch.describe); err != nil {
+		return raise(wire091.NotAllowed, "%v", err)
+	}
+	c.channels[number] = ch
 	c.send(number, &wire091.ChannelOpenOk{})
 	return nil
+}
+
+// describe runs on an operator's goroutine.
+func (ch *channel) describe() (state broker.ChannelState) {
+	ch.conn.socket.Inspect(func() {
+		state = broker.ChannelState{
+			Confirm: ch.confirming, Transactional: ch.tx != nil, Prefetch: ch.prefetch, Unacknowledged: ch.unacked.Len(),
+		}
+		if ch.confirming && ch.sequence.waiting > 0 {
+			state.Unconfirmed = int(ch.sequence.last - ch.sequence.confirmed)
+		}
+	})
+	return state
 }
 
 func (ch *channel) send(m wire091.Method) { ch.conn.send(ch.number, m) }
@@ -195,6 +214,7 @@ func (ch *channel) release() {
 		ch.resetTransaction()
 	}
 	ch.requeueAll(true)
+	ch.listing.Close()
 }
 
 func (ch *channel) remove() {

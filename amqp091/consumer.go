@@ -51,6 +51,7 @@ func (ch *channel) consume(m *wire091.BasicConsume) error {
 	}
 	spec := broker.ConsumerSpec{
 		Queue: name, Presettled: m.NoAck, Prefetch: ch.prefetch, Shared: &ch.shared, Exclusive: m.Exclusive, EndOnTimeout: true,
+		Channel: ch.listing, Tag: c.tag, Arguments: listener.Excerpt(m.Arguments),
 	}
 	if err := readConsumerArguments(&spec, m.Arguments); err != nil {
 		return err

@@ -8,6 +8,7 @@ import (
 	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire091"
+	"github.com/carbonmq/carbonmq/message"
 )
 
 type phase uint8
@@ -30,6 +31,8 @@ const (
 type handshake struct {
 	phase        phase
 	login        broker.Login
+	mechanism    string
+	peer         message.Table // an excerpt of the client's properties
 	tuned        wire091.ConnectionTuneOk
 	cancelNotify bool // the client understands a basic.cancel from us
 
@@ -51,9 +54,13 @@ func (c *connection) sendStart() {
 	for name, value := range c.options.Broker.Identity().Properties() {
 		properties[name] = value
 	}
+	mechanisms := "PLAIN AMQPLAIN ANONYMOUS"
+	if _, certified := listener.Certified(c.network); certified {
+		mechanisms += " EXTERNAL"
+	}
 	c.phase = awaitingStartOk
 	c.send(0, &wire091.ConnectionStart{
-		VersionMinor: 9, ServerProperties: properties, Mechanisms: "PLAIN AMQPLAIN ANONYMOUS", Locales: "en_US",
+		VersionMinor: 9, ServerProperties: properties, Mechanisms: mechanisms, Locales: "en_US",
 	})
 }
 
@@ -75,7 +82,7 @@ func (c *connection) receiveStartOk(id wire091.MethodID, m *wire091.ConnectionSt
 	capabilities, _ := m.ClientProperties["capabilities"].(map[string]any)
 	c.cancelNotify = capabilities[capabilityCancelNotify] == true
 	if name, ok := m.ClientProperties["connection_name"].(string); ok {
-		c.options.Log = c.options.Log.With().Str("connection_name", name[:min(len(name), math.MaxUint8)]).Logger()
+		c.options.Log = c.options.Log.With().Str("connection_name", listener.Clip(name)).Logger()
 	}
 	var err error
 	if c.login, err = c.authenticate(m.Mechanism, m.Response); err != nil {
@@ -88,7 +95,7 @@ func (c *connection) receiveStartOk(id wire091.MethodID, m *wire091.ConnectionSt
 		c.penalty.Start(c.options.LoginFailureDelay, c.socket.Wake)
 		return
 	}
-	c.phase = awaitingTuneOk
+	c.phase, c.mechanism, c.peer = awaitingTuneOk, m.Mechanism, listener.Excerpt(m.ClientProperties)
 	c.send(0, &wire091.ConnectionTune{
 		ChannelMax:       listener.MaxChannels,
 		FrameMax:         c.options.MaxFrameBytes,
@@ -100,9 +107,13 @@ func (c *connection) authenticate(mechanism, response string) (broker.Login, err
 	b := c.options.Broker
 	switch mechanism {
 	case "PLAIN":
-		return listener.AuthenticatePlain(b, response, c.remote)
+		return listener.AuthenticatePlain(b, response, c.network.RemoteAddr())
 	case "ANONYMOUS":
-		return b.AuthenticateAnonymous(c.remote)
+		return b.AuthenticateAnonymous(c.network.RemoteAddr())
+	case "EXTERNAL":
+		if user, certified := listener.Certified(c.network); certified {
+			return b.AuthenticateExternal(user, c.network.RemoteAddr())
+		}
 	case "AMQPLAIN":
 		entries, err := wire091.ReadEntries([]byte(response))
 		user, hasUser := entries["LOGIN"].(string)
@@ -110,7 +121,7 @@ func (c *connection) authenticate(mechanism, response string) (broker.Login, err
 		if err != nil || !hasUser || !hasPassword { // err could quote the password
 			return broker.Login{}, raise(wire091.AccessRefused, "the AMQPLAIN response does not hold the strings LOGIN and PASSWORD")
 		}
-		return b.Authenticate(user, password, c.remote)
+		return b.Authenticate(user, password, c.network.RemoteAddr())
 	}
 	return broker.Login{}, raise(wire091.AccessRefused, "mechanism %.40q was not offered", mechanism)
 }
@@ -127,7 +138,14 @@ func (c *connection) receiveTuneOk(m *wire091.ConnectionTuneOk) error {
 }
 
 func (c *connection) receiveOpen(m *wire091.ConnectionOpen) error {
-	client, err := c.options.Broker.Connect(c.login, broker.Connection{VirtualHost: m.VirtualHost, Waker: c.socket})
+	heartbeat := time.Duration(c.tuned.HeartbeatSeconds) * time.Second
+	description := broker.Connection{
+		VirtualHost: m.VirtualHost, Waker: c.socket, Stop: c.stop,
+		Protocol: "AMQP 0-9-1", Mechanism: c.mechanism, Properties: c.peer,
+		Heartbeat: heartbeat, FrameMax: c.tuned.FrameMax, ChannelMax: c.tuned.ChannelMax,
+	}
+	listener.Describe(&description, c.network)
+	client, err := c.options.Broker.Connect(c.login, description)
 	if broker.CodeOf(err) != 0 {
 		return raise(wire091.NotAllowed, "%v", err)
 	} else if err != nil {
@@ -135,7 +153,6 @@ func (c *connection) receiveOpen(m *wire091.ConnectionOpen) error {
 	}
 	c.phase, c.client, c.batch, c.channels = opened, client, client.NewBatch(), map[uint16]*channel{}
 	c.send(0, &wire091.ConnectionOpenOk{})
-	heartbeat := time.Duration(c.tuned.HeartbeatSeconds) * time.Second
 	c.socket.Established(socket.Liveness{
 		IdleTimeout:       2 * heartbeat,
 		Heartbeat:         []byte(wire091.HeartbeatFrame),

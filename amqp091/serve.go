@@ -64,9 +64,12 @@ func Serve(ctx context.Context, conn net.Conn, o Options) {
 	o.maxUnackedGets = cmp.Or(o.maxUnackedGets, 100_000)
 	o.Log = o.Log.With().Stringer("remote", conn.RemoteAddr()).Logger()
 
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
 	c := &connection{
 		options: o,
-		remote:  conn.RemoteAddr(),
+		stop:    stop,
+		network: conn,
 		socket:  socket.New(conn, o.Log, o.HandshakeTimeout),
 	}
 	c.socket.Run(ctx, c, nil)

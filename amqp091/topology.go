@@ -26,7 +26,7 @@ func unlessMissing(err error) error {
 func (ch *channel) declareExchange(m *wire091.ExchangeDeclare) (err error) {
 	switch client, name := ch.conn.client, oneLine(m.Exchange); {
 	case m.Passive && name != "": // the default exchange is refused in either form
-		_, err = client.Exchange(name)
+		err = client.DeclareExchangePassive(name)
 	default:
 		_, err = client.DeclareExchange(broker.ExchangeSpec{
 			Name: name, Type: m.Type, Durable: m.Durable, AutoDelete: m.AutoDelete, Internal: m.Internal, Arguments: m.Arguments,

@@ -1,6 +1,7 @@
 package amqp10
 
 import (
+	"context"
 	"errors"
 	"net"
 
@@ -14,7 +15,8 @@ import (
 // A connection is the socket.Protocol of AMQP 1.0.
 type connection struct {
 	options Options
-	remote  net.Addr
+	stop    context.CancelCauseFunc // leads to Stop
+	network net.Conn                // the socket does all I/O on it
 	socket  *socket.Conn
 
 	handshake

@@ -9,6 +9,7 @@ import (
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/address"
+	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
@@ -32,7 +33,8 @@ func attachConsumer(s *sender, p, reply *wire10.Attach) (*consumer, error) {
 	if err != nil {
 		return nil, err
 	}
-	spec.Waker = s.link
+	spec.Waker, spec.Channel = s.link, s.session.listing
+	spec.Tag, spec.Arguments = listener.Clip(p.Name), excerpt(p.Properties)
 	queue, terminus, err := s.consume(p, spec)
 	if err != nil {
 		return nil, err

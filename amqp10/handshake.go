@@ -11,11 +11,13 @@ import (
 	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire10"
+	"github.com/carbonmq/carbonmq/message"
 )
 
 const (
 	mechanismPlain     wire10.Symbol = "PLAIN"
 	mechanismAnonymous wire10.Symbol = "ANONYMOUS"
+	mechanismExternal  wire10.Symbol = "EXTERNAL"
 
 	// minPeerIdleTimeout keeps a client from having us do nothing but heartbeat.
 	minPeerIdleTimeout = time.Second
@@ -41,9 +43,10 @@ func (p phase) frameType() wire10.FrameType {
 }
 
 type handshake struct {
-	phase   phase
-	login   *broker.Login // nil if the client skipped the SASL layer
-	penalty listener.Penalty
+	phase     phase
+	login     *broker.Login // nil if the client skipped the SASL layer
+	mechanism wire10.Symbol
+	penalty   listener.Penalty
 }
 
 func (c *connection) receiveHeader(data []byte) (consumed int) {
@@ -61,11 +64,19 @@ func (c *connection) receiveHeader(data []byte) (consumed int) {
 		c.close(wire10.Errorf(wire10.CondFramingError, "unsupported protocol header %q", header))
 	case header == wire10.HeaderSASL:
 		c.phase = awaitingSASLInit
-		c.sendSASL(&wire10.SASLMechanisms{Mechanisms: []wire10.Symbol{mechanismPlain, mechanismAnonymous}})
+		c.sendSASL(&wire10.SASLMechanisms{Mechanisms: c.mechanisms()})
 	default:
 		c.phase = awaitingOpen
 	}
 	return len(header)
+}
+
+func (c *connection) mechanisms() []wire10.Symbol {
+	if _, certified := listener.Certified(c.network); certified {
+		// Clients that take the first one they know must not end up as guest.
+		return []wire10.Symbol{mechanismPlain, mechanismExternal, mechanismAnonymous}
+	}
+	return []wire10.Symbol{mechanismPlain, mechanismAnonymous}
 }
 
 func (c *connection) receiveHandshake(f wire10.Frame) {
@@ -84,9 +95,12 @@ func (c *connection) receiveHandshake(f wire10.Frame) {
 }
 
 func (c *connection) receiveSASLInit(p *wire10.SASLInit) {
-	switch {
+	c.mechanism = p.Mechanism
+	switch user, certified := listener.Certified(c.network); {
+	case p.Mechanism == mechanismExternal && certified:
+		c.concludeSASL(c.options.Broker.AuthenticateExternal(user, c.network.RemoteAddr()))
 	case p.Mechanism == mechanismAnonymous:
-		c.concludeSASL(c.options.Broker.AuthenticateAnonymous(c.remote))
+		c.concludeSASL(c.options.Broker.AuthenticateAnonymous(c.network.RemoteAddr()))
 	case p.Mechanism != mechanismPlain:
 		c.concludeSASL(broker.Login{}, wire10.Errorf(wire10.CondNotImplemented, "SASL mechanism %.40q was not offered", p.Mechanism))
 	case p.InitialResponse == nil:
@@ -98,7 +112,7 @@ func (c *connection) receiveSASLInit(p *wire10.SASLInit) {
 }
 
 func (c *connection) authenticatePlain(response []byte) (broker.Login, error) {
-	return listener.AuthenticatePlain(c.options.Broker, string(response), c.remote)
+	return listener.AuthenticatePlain(c.options.Broker, string(response), c.network.RemoteAddr())
 }
 
 func (c *connection) concludeSASL(login broker.Login, err error) {
@@ -129,7 +143,7 @@ func (c *connection) receiveOpen(p *wire10.Open) {
 		return
 	}
 	c.peerFrameBytes, c.channelMax = p.MaxFrameSize, min(p.ChannelMax, listener.MaxChannels-1)
-	client, err := c.connect(p.Hostname)
+	client, err := c.connect(p)
 	if err != nil {
 		c.close(translate(err))
 		return
@@ -144,19 +158,38 @@ func (c *connection) receiveOpen(p *wire10.Open) {
 	c.options.Log.Debug().Str("user", client.User()).Str("vhost", client.VirtualHost()).Msg("AMQP 1.0 connection opened")
 }
 
-func (c *connection) connect(hostname string) (*broker.Client, error) {
+func (c *connection) connect(p *wire10.Open) (*broker.Client, error) {
 	if c.login == nil {
-		login, err := c.options.Broker.AuthenticateAnonymous(c.remote)
+		login, err := c.options.Broker.AuthenticateAnonymous(c.network.RemoteAddr())
 		if err != nil {
 			return nil, err
 		}
-		c.login = &login
+		c.login, c.mechanism = &login, mechanismAnonymous
 	}
-	vhost, named := strings.CutPrefix(hostname, "vhost:")
+	vhost, named := strings.CutPrefix(p.Hostname, "vhost:")
 	if !named {
 		vhost = "/"
 	}
-	return c.options.Broker.Connect(*c.login, broker.Connection{VirtualHost: vhost, Waker: c.socket})
+	description := broker.Connection{
+		VirtualHost: vhost, Waker: c.socket, Stop: c.stop,
+		Protocol: "AMQP 1.0", Mechanism: string(c.mechanism), Properties: excerpt(p.Properties),
+		Heartbeat: c.options.IdleTimeout, FrameMax: c.options.MaxFrameBytes, ChannelMax: c.channelMax,
+	}
+	listener.Describe(&description, c.network)
+	return c.options.Broker.Connect(*c.login, description)
+}
+
+// excerpt is what operators are shown of the properties of an open or an attach.
+func excerpt(properties wire10.Fields) message.Table {
+	table := message.Table{}
+	for _, pair := range properties.Map() {
+		name, _ := wire10.Plain(pair.Key)
+		text, named := name.(string)
+		if value, ok := wire10.Plain(pair.Value); ok && named {
+			table[text] = value
+		}
+	}
+	return listener.Excerpt(table)
 }
 
 func (c *connection) sendOpen() {

@@ -55,9 +55,12 @@ func Serve(ctx context.Context, conn net.Conn, header [8]byte, o Options) {
 	o.LoginFailureDelay = cmp.Or(o.LoginFailureDelay, listener.DefaultLoginFailureDelay)
 	o.Log = o.Log.With().Stringer("remote", conn.RemoteAddr()).Logger()
 
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
 	c := &connection{
 		options:        o,
-		remote:         conn.RemoteAddr(),
+		stop:           stop,
+		network:        conn,
 		socket:         socket.New(conn, o.Log, o.HandshakeTimeout),
 		peerFrameBytes: wire10.MinMaxFrameBytes,
 	}

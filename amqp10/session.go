@@ -21,6 +21,7 @@ const (
 type session struct {
 	conn      *connection
 	channel   uint16
+	listing   *broker.Channel // nil if the broker refused the session
 	handleMax uint32
 	ended     bool // by us; frames are ignored until the client's end
 
@@ -67,7 +68,27 @@ func (c *connection) receiveBegin(channel uint16, p *wire10.Begin) {
 			OutgoingWindow: outgoingWindow,
 			HandleMax:      s.handleMax,
 		})
+		var err error
+		if s.listing, err = c.client.OpenChannel(int(channel), s.describe); err != nil {
+			s.end(translate(err))
+		}
 	}
+}
+
+// describe runs on an operator's goroutine.
+func (s *session) describe() (state broker.ChannelState) {
+	s.conn.socket.Inspect(func() {
+		state.Unacknowledged = s.unsettled.Len()
+		for _, l := range s.links {
+			state.Unconfirmed += l.unconfirmed
+			if r, ok := l.role.(*receiver); ok {
+				_, coordinates := r.target.(*coordinator)
+				state.Transactional = state.Transactional || coordinates
+				state.Confirm = state.Confirm || r.publishes() && r.settleMode != wire10.SendSettled
+			}
+		}
+	})
+	return state
 }
 
 func (c *connection) receiveEnd(channel uint16) {
@@ -100,6 +121,9 @@ func (s *session) release() {
 		l.release(broker.Settlement{Outcome: broker.Requeue, Failed: true})
 	}
 	s.links = nil
+	if s.listing != nil {
+		s.listing.Close()
+	}
 }
 
 // linkFor returns the link that is to handle a frame, or nil if none is.

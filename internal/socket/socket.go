@@ -55,8 +55,8 @@ type Protocol interface {
 	Release()
 }
 
-// A Conn is a network connection with its buffers and timers. Apart from Run
-// and Wake, its methods are for use inside those of the Protocol.
+// A Conn is a network connection with its buffers and timers. Apart from Run,
+// Wake and Inspect, its methods are for use inside those of the Protocol.
 type Conn struct {
 	net  net.Conn
 	log  zerolog.Logger
@@ -117,6 +117,9 @@ func (c *Conn) Run(ctx context.Context, protocol Protocol, preface []byte) {
 
 // Wake has Produce called soon. It never blocks and takes no lock.
 func (c *Conn) Wake() { signal(c.wake) }
+
+// Inspect lets another goroutine read the protocol's state.
+func (c *Conn) Inspect(read func()) { c.locked(read) }
 
 // Close ends the connection once the outbox is written. Input is discarded
 // from here on.
