@@ -28,6 +28,7 @@ type connection struct {
 	client   *broker.Client // nil unless the connection is open
 	batch    *broker.Batch  // empty whenever the lock is free
 	confirms confirms
+	alarm    broker.Alarm // as of this read
 
 	unfinishedBytes int // of messages that lack frames, and of open transactions
 	unackedGets     int
@@ -45,6 +46,8 @@ type connection struct {
 func (c *connection) Receive(data []byte) (consumed int) {
 	if c.phase == starting {
 		c.sendStart()
+	} else if c.client != nil {
+		c.alarm = c.client.Alarm()
 	}
 	for !c.socket.Closing() && !c.socket.Congested() {
 		n := c.receiveNext(data[consumed:])
@@ -60,7 +63,7 @@ func (c *connection) Receive(data []byte) (consumed int) {
 	return consumed
 }
 
-// receiveNext handles one frame and returns its size, or 0 if it is not complete.
+// receiveNext handles one frame and returns its size, or 0 if it has to wait.
 func (c *connection) receiveNext(data []byte) int {
 	limit := uint32(listener.HandshakeFrameBytes)
 	switch c.phase {
@@ -71,9 +74,13 @@ func (c *connection) receiveNext(data []byte) int {
 		limit = c.tuned.FrameMax
 	}
 	f, size, err := wire091.NextFrame(data, limit)
-	if err != nil {
+	switch {
+	case err != nil:
 		c.fail(0, err)
-	} else if size > 0 {
+	case c.alarm != broker.NoAlarm && beginsPublish(f):
+		c.block()
+		return 0
+	case size > 0:
 		c.receiveFrame(f)
 	}
 	return size
@@ -163,6 +170,7 @@ func (c *connection) Produce() {
 	}
 	c.confirm()
 	if c.stopping == nil {
+		c.unblockIfClear()
 		c.socket.RunTasks()
 	} else if len(c.confirms.waiting) == 0 {
 		c.close(&wire091.ConnectionClose{Reply: replyTo(0, c.stopping)})

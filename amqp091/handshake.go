@@ -25,16 +25,18 @@ const (
 // Capabilities that both sides announce.
 const (
 	capabilityCancelNotify = "consumer_cancel_notify"
+	capabilityBlocked      = "connection.blocked"
 	capabilityFailureClose = "authentication_failure_close"
 )
 
 type handshake struct {
-	phase        phase
-	login        broker.Login
-	mechanism    string
-	peer         message.Table // an excerpt of the client's properties
-	tuned        wire091.ConnectionTuneOk
-	cancelNotify bool // the client understands a basic.cancel from us
+	phase         phase
+	login         broker.Login
+	mechanism     string
+	peer          message.Table // an excerpt of the client's properties
+	tuned         wire091.ConnectionTuneOk
+	cancelNotify  bool // the client understands a basic.cancel from us
+	blockedNotify bool // and connection.blocked
 
 	penalty listener.Penalty
 	refusal wire091.Method // nil for a client that expects only a hang-up
@@ -49,6 +51,7 @@ func (c *connection) sendStart() {
 		"direct_reply_to":            true,
 		"per_consumer_qos":           true,
 		capabilityCancelNotify:       true,
+		capabilityBlocked:            true,
 		capabilityFailureClose:       true,
 	}}
 	for name, value := range c.options.Broker.Identity().Properties() {
@@ -81,6 +84,7 @@ func (c *connection) receiveHandshake(id wire091.MethodID, m wire091.Method) err
 func (c *connection) receiveStartOk(id wire091.MethodID, m *wire091.ConnectionStartOk) {
 	capabilities, _ := m.ClientProperties["capabilities"].(map[string]any)
 	c.cancelNotify = capabilities[capabilityCancelNotify] == true
+	c.blockedNotify = capabilities[capabilityBlocked] == true
 	if name, ok := m.ClientProperties["connection_name"].(string); ok {
 		c.options.Log = c.options.Log.With().Str("connection_name", listener.Clip(name)).Logger()
 	}
@@ -152,6 +156,7 @@ func (c *connection) receiveOpen(m *wire091.ConnectionOpen) error {
 		return err
 	}
 	c.phase, c.client, c.batch, c.channels = opened, client, client.NewBatch(), map[uint16]*channel{}
+	c.alarm = client.Alarm()
 	c.send(0, &wire091.ConnectionOpenOk{})
 	c.socket.Established(socket.Liveness{
 		IdleTimeout:       2 * heartbeat,

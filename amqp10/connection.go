@@ -29,6 +29,7 @@ type connection struct {
 	batch    *broker.Batch  // empty whenever the lock is free
 	requeues bool           // the batch gives messages back to their queues
 	confirms confirms
+	alarmed  bool // publishers get no credit
 
 	transactions map[txnID]*transaction // declared and not yet discharged
 	lastTxnID    txnID
@@ -47,6 +48,9 @@ type connection struct {
 // Receive implements socket.Protocol. What the frames publish and settle is
 // committed together.
 func (c *connection) Receive(data []byte) (consumed int) {
+	if c.client != nil {
+		c.followAlarm()
+	}
 	for !c.socket.Closing() && !c.socket.Congested() {
 		n := c.receiveNext(data[consumed:])
 		if n == 0 {
@@ -181,6 +185,7 @@ func (c *connection) Produce() {
 	}
 	c.confirm()
 	if c.stopping == nil {
+		c.followAlarm()
 		c.socket.RunTasks()
 		c.commit()
 	} else if c.confirms.deliveries == 0 {

@@ -149,6 +149,7 @@ func (c *connection) receiveOpen(p *wire10.Open) {
 		return
 	}
 	c.phase, c.client, c.batch, c.sessions = opened, client, client.NewBatch(), map[uint16]*session{}
+	c.followAlarm()
 	c.sendOpen()
 	c.socket.Established(socket.Liveness{
 		IdleTimeout:       2 * c.options.IdleTimeout,

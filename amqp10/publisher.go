@@ -161,6 +161,9 @@ func (p *publisher) refuse(a *arrival, err error) {
 }
 
 func (p *publisher) credit() uint32 {
+	if p.session.conn.alarmed {
+		return 0
+	}
 	if p.session.conn.confirms.crowded() {
 		p.Suspend()
 		return 0

@@ -21,6 +21,7 @@ type receiver struct {
 
 	deliveryCount uint32
 	credit        uint32
+	overdraft     uint32 // the next step of overdraw; zero unless the credit was revoked
 
 	current    arrival
 	unfinished bool         // current lacks frames, and its bytes are copies
@@ -91,12 +92,15 @@ func (r *receiver) run() {
 		r.detach(translate(err))
 		return
 	}
+	if r.session.conn.alarmed && r.publishes() {
+		r.revokeCredit()
+	}
 	r.replenish()
 }
 
 func (r *receiver) replenish() {
 	if credit := r.target.credit(); credit > 0 && r.credit <= credit/2 {
-		r.credit = credit
+		r.credit, r.overdraft = credit, 0
 		r.sendFlow()
 	}
 }
@@ -153,7 +157,7 @@ func (r *receiver) checkTransfer(p *wire10.Transfer) *wire10.Error {
 		return invalidField("the first transfer of a delivery has no delivery-id")
 	case len(p.DeliveryTag) > maxDeliveryTagBytes:
 		return invalidField("delivery-tag of %d bytes; the limit is %d", len(p.DeliveryTag), maxDeliveryTagBytes)
-	case r.credit == 0:
+	case r.credit == 0 && !r.overdraw():
 		return wire10.Errorf(wire10.CondTransferLimitExceeded, "transfer without link credit")
 	}
 	return nil

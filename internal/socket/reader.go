@@ -36,11 +36,11 @@ func (c *Conn) readLoop(preface []byte) {
 	}
 }
 
-// receive offers the buffered input to the protocol, pausing whenever the
-// replies pile up.
+// receive offers the buffered input to the protocol, waiting whenever the
+// replies pile up or the protocol pauses.
 func (c *Conn) receive() {
 	for {
-		var congested bool
+		var congested, paused bool
 		c.locked(func() {
 			if !c.closing {
 				c.in.discard(c.protocol.Receive(c.in.unread()))
@@ -51,13 +51,17 @@ func (c *Conn) receive() {
 			if c.out != nil {
 				c.Wake()
 			}
-			congested = c.Congested()
+			congested, paused = c.Congested(), c.Paused()
 		})
-		if !congested {
+		switch {
+		case paused:
+			c.awaitResume()
+		case congested:
+			c.awaitRoom()
+		default:
 			c.lastRead = time.Now() // the time spent on our side is not the peer's silence
 			return
 		}
-		c.awaitRoom()
 	}
 }
 

@@ -43,7 +43,7 @@ type Protocol interface {
 	// Receive handles the whole frames that data starts with and returns their
 	// length; the rest is offered again when more has arrived. The buffer grows
 	// to hold that rest, so Receive must refuse a frame by its announced size.
-	// It may return early when Conn.Congested, and must not retain data.
+	// It may return early when Conn.Congested or Paused, and must not retain data.
 	Receive(data []byte) (consumed int)
 	// Produce follows a Wake. It adds to the outbox until that is Full, in
 	// which case it is called again after the write.
@@ -61,13 +61,14 @@ type Conn struct {
 	net  net.Conn
 	log  zerolog.Logger
 	wake chan struct{} // holds at most one pending call of Produce
-	room chan struct{} // tells a paused reader to look at the outbox again
+	room chan struct{} // tells a waiting reader to look again
 
 	mu       sync.Mutex
 	protocol Protocol
 	out      *Outbox // nil while there is nothing to write
 	closing  bool
-	patient  bool // set before closing, and never after
+	patient  bool   // set before closing, and never after
+	probe    []byte // nil unless paused
 	schedule schedule
 	cut      *time.Timer // closes net if the ending takes too long
 
