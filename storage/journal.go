@@ -69,7 +69,7 @@ func newJournal(fs disk.FS, dir string, segmentBytes uint32, log zerolog.Logger)
 
 // start appends from end on, in a file that is synced up to there.
 func (j *journal) start(file disk.File, end Position, generation uint64) {
-	j.writer = writer{segments: &j.segments, file: file, segment: end.segment()}
+	j.writer = writer{segments: &j.segments, file: file, segment: end.segment(), paddingBytes: min(maxPaddingBytes, j.segmentBytes/16)}
 	j.tail, j.written, j.generation = j.cache.add(end), end, generation
 	j.synced.Store(uint64(end))
 	j.loop.Go(j.writeLoop)

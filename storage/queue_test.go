@@ -56,14 +56,29 @@ func TestOnlyTheEndsOfABacklogAreInMemory(t *testing.T) {
 }
 
 func TestFanOutStoresTheBodyOnce(t *testing.T) {
-	d := simdisk.New(1)
-	f := open(t, onDisk(d))
-	before := d.Bytes()
+	f := open(t, onDisk(simdisk.New(1)))
+	before := f.journal.end()
 	f.put(strings.Repeat("x", 10_000), f.a, f.b, f.c)
 	f.sync()
-	if grown := d.Bytes() - before; grown < 10_000 || grown > 11_000 {
-		t.Fatalf("the disk grew by %d bytes", grown)
+	if grown := f.journal.end() - before; grown < 10_000 || grown > 11_000 {
+		t.Fatalf("the journal grew by %d bytes", grown)
 	}
+}
+
+func TestSmallSyncsLeaveTheFileItsLength(t *testing.T) {
+	f := open(t, onDisk(simdisk.New(1)))
+	lengths := map[int64]bool{}
+	bodies := numbered(100, 100)
+	for _, body := range bodies {
+		f.put(body, f.a)
+		f.sync()
+		lengths[f.fileSize(1)] = true
+	}
+	if len(lengths) > 10 {
+		t.Errorf("100 syncs changed the length %d times", len(lengths))
+	}
+	f = f.crash()
+	f.expect(f.a, bodies...)
 }
 
 func TestMessageLargerThanASegment(t *testing.T) {

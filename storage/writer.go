@@ -1,116 +1,18 @@
 package storage
 
 import (
-	"errors"
 	"fmt"
-	"time"
 
 	"github.com/carbonmq/carbonmq/internal/disk"
 )
 
-// stallRetry is how often a full disk is tried again.
-const stallRetry = 100 * time.Millisecond
+const (
+	// Up to smallFlushBytes, a sync spends more on the file's new length than on the bytes.
+	smallFlushBytes = 8 << 10
+	maxPaddingBytes = 256 << 10
+)
 
-// A piece is unwritten bytes of one chunk.
-type piece struct {
-	start Position
-	bytes []byte
-}
-
-// errSync marks the failure of a sync. The kernel may have dropped the dirty
-// pages, so a successful retry would prove nothing.
-var errSync = errors.New("cannot sync the journal")
-
-// writeLoop is the group commit: what gathers during one write and sync is the
-// next, with no timer.
-func (j *journal) writeLoop() {
-	defer j.writer.close()
-	var pieces []piece
-	var checkedAt uint64 // bytes written when the disk's space was last checked
-	j.mu.Lock()
-	defer j.mu.Unlock()
-	for j.err == nil {
-		end, wantSync := j.tail.end(), j.wanted > Position(j.synced.Load())
-		if end == j.written && !wantSync {
-			j.work.Wait()
-			continue
-		}
-		pieces = j.unwrittenPieces(pieces[:0])
-		checkSpace := j.stall != nil || j.counts.writtenBytes-checkedAt >= spaceCheckBytes
-		if checkSpace {
-			checkedAt = j.counts.writtenBytes
-		}
-
-		j.mu.Unlock()
-		if checkSpace {
-			j.checkSpace()
-		}
-		err := j.writer.write(pieces)
-		var took time.Duration
-		if err == nil && wantSync {
-			start := time.Now()
-			err = j.writer.sync()
-			took = time.Since(start)
-		}
-		if err != nil && (errors.Is(err, errSync) || !disk.IsFull(err) && !disk.IsOutOfFiles(err)) {
-			j.fail(err)
-		}
-		j.mu.Lock()
-
-		if err != nil {
-			j.stalled(err)
-			continue
-		}
-		j.wrote(pieces, end)
-		if wantSync {
-			j.synced.Store(uint64(end))
-			j.wakeWaiters(end)
-			j.counts.countSync(took)
-			j.mark()
-		}
-		j.progress.Broadcast()
-	}
-}
-
-// The next three methods need j.mu.
-
-func (j *journal) unwrittenPieces(pieces []piece) []piece {
-	for _, c := range j.cache.chunks {
-		if c.end() > j.written {
-			start := max(c.start, j.written)
-			pieces = append(pieces, piece{start, c.bytes[start-c.start : c.used]})
-		}
-	}
-	return pieces
-}
-
-func (j *journal) wrote(pieces []piece, end Position) {
-	for _, p := range pieces {
-		j.unwritten -= len(p.bytes)
-		j.counts.writtenBytes += uint64(len(p.bytes))
-	}
-	j.written = end
-	j.cache.evict(end)
-	if j.stall != nil {
-		j.stall = nil
-		j.log.Info().Msg("the journal can be written again")
-	}
-}
-
-func (j *journal) stalled(cause error) {
-	if j.err != nil {
-		return
-	}
-	if j.stall == nil {
-		j.log.Error().Err(cause).Msg("cannot write the journal; messages are refused until that works again")
-	}
-	j.stall = cause
-	j.congested.Store(true)
-	j.progress.Broadcast()
-	j.mu.Unlock()
-	time.Sleep(stallRetry)
-	j.mu.Lock()
-}
+var zeros [maxPaddingBytes]byte
 
 // A writer owns the file that is being appended to.
 //
@@ -122,6 +24,9 @@ type writer struct {
 	segment  segmentID
 	file     disk.File
 	next     disk.File
+
+	length       uint32 // of the file, with its padding
+	paddingBytes uint32
 }
 
 // write may be repeated with the same pieces, and more, after it has failed.
@@ -143,8 +48,20 @@ func (w *writer) write(pieces []piece) error {
 		if _, err := w.file.WriteAt(p.bytes, int64(p.start.offset())); err != nil {
 			return fmt.Errorf("cannot write the journal: %w", err)
 		}
+		w.length = max(w.length, p.start.offset()+uint32(len(p.bytes)))
 	}
 	return nil
+}
+
+// pad writes zeros ahead of the journal's end, so that the small syncs that follow
+// overwrite blocks which the file has already. Recovery takes zeros for a torn tail.
+func (w *writer) pad(end Position) {
+	if end.segment() != w.segment || w.length > end.offset() {
+		return
+	}
+	// It is only for speed: a disk that is full or broken will fail a write that matters.
+	_, _ = w.file.WriteAt(zeros[:w.paddingBytes], int64(end.offset()))
+	w.length = end.offset() + w.paddingBytes
 }
 
 func (w *writer) prepareNext() (err error) {
@@ -162,7 +79,7 @@ func (w *writer) advance() error {
 		return err
 	}
 	_ = w.file.Close() // it has just been synced
-	w.file, w.next = w.next, nil
+	w.file, w.next, w.length = w.next, nil, segmentHeaderBytes
 	w.segment++
 	return nil
 }
