@@ -17,7 +17,7 @@ import (
 )
 
 // startIn runs a broker on real files.
-func startIn(t *testing.T, dir string) *fixture {
+func startIn(t testing.TB, dir string) *fixture {
 	t.Helper()
 	f := &fixture{t: t, dir: dir, clock: clock.NewManual(epoch)}
 	must(t, f.open())

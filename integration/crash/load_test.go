@@ -2,6 +2,7 @@ package crash
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -16,6 +17,8 @@ import (
 
 	"github.com/carbonmq/carbonmq/integration/internal/harness"
 )
+
+var stops = flag.Int("crash.stops", 5, "how often the broker is stopped under load")
 
 // Every message of the load reaches these queues, by its address key, by
 // x-cc and by x-bcc.
@@ -157,7 +160,7 @@ func TestStoppingUnderLoadKeepsEveryAcceptedMessageInEveryQueue(t *testing.T) {
 		n, c := startNode(t)
 		declareLoad(c)
 		var streams []*stream
-		for round := range 5 {
+		for round := range *stops {
 			streams = append(streams, stopUnderLoad(n, round, stop)...)
 			c = n.start()
 		}
