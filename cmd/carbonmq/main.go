@@ -44,6 +44,7 @@ func newApp() *cli.App {
 			queueCommand(),
 			exchangeCommand(),
 			bindingCommand(),
+			perfCommand(),
 			healthCommand(),
 			versionCommand(),
 		},
