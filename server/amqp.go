@@ -2,9 +2,12 @@ package server
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
+	"os"
+	"syscall"
 	"time"
 
 	"github.com/carbonmq/carbonmq/amqp091"
@@ -17,9 +20,14 @@ const (
 	lastAcceptPause  = time.Second
 )
 
+// tlsHandshakeRecord is the first byte that a TLS client sends.
+const tlsHandshakeRecord = 0x16
+
 func (s *Server) startAMQP() {
-	for _, l := range s.amqp {
-		s.running.Go(func() { s.acceptLoop(l) })
+	for _, p := range []*port{&s.amqp, &s.amqps} {
+		for _, l := range p.listeners(s.amqpCapacity, s.tls) {
+			s.running.Go(func() { s.acceptLoop(l) })
+		}
 	}
 }
 
@@ -50,18 +58,20 @@ func (s *Server) acceptLoop(l net.Listener) {
 }
 
 func (s *Server) serveAMQP(conn net.Conn) {
-	hangUp := func() { _ = conn.Close() } // the listener may have closed it already
+	hangUp := func() { _ = socketOf(conn).Close() } // the listener may have closed it already
 	defer hangUp()
 	defer context.AfterFunc(s.overdue, hangUp)()
 
 	deadline := time.Now().Add(s.config.HandshakeTimeout)
 	header, err := s.readProtocolHeader(conn, deadline)
 	if err != nil {
-		// Port probes end here, so it is no cause for a warning.
-		s.config.Log.Debug().Err(err).Stringer("remote", conn.RemoteAddr()).Msg("connection sent no protocol header")
+		s.logFailedStart(conn, err)
 		return
 	}
-	timeLeft := max(time.Until(deadline), time.Millisecond) // one limit covers both steps
+	if header[0] == tlsHandshakeRecord {
+		s.config.Log.Warn().Stringer("remote", conn.RemoteAddr()).Msg("a client began TLS on a port without it")
+	}
+	timeLeft := max(time.Until(deadline), time.Millisecond) // one limit covers TLS, the header and the login
 	if amqp091.Speaks(header) {
 		amqp091.Serve(s.stopping, conn, amqp091.Options{
 			Broker:           s.broker,
@@ -85,12 +95,31 @@ func (s *Server) serveAMQP(conn net.Conn) {
 // readProtocolHeader reads the bytes by which a client names its protocol.
 func (s *Server) readProtocolHeader(conn net.Conn, deadline time.Time) (header [8]byte, err error) {
 	// Such a client has nothing in flight, so it need not delay a stop.
-	defer context.AfterFunc(s.stopping, func() { _ = conn.Close() })()
-	if err := conn.SetReadDeadline(deadline); err != nil {
+	defer context.AfterFunc(s.stopping, func() { _ = socketOf(conn).Close() })()
+	if err := conn.SetDeadline(deadline); err != nil {
 		return header, err
 	}
 	if _, err := io.ReadFull(conn, header[:]); err != nil {
 		return header, err
 	}
-	return header, conn.SetReadDeadline(time.Time{})
+	return header, conn.SetDeadline(time.Time{})
+}
+
+func (s *Server) logFailedStart(conn net.Conn, err error) {
+	log := s.config.Log.With().Stringer("remote", conn.RemoteAddr()).Logger()
+	secure, ok := conn.(*tls.Conn)
+	switch {
+	case !ok || secure.ConnectionState().HandshakeComplete || isSilence(err):
+		log.Debug().Err(err).Msg("connection sent no protocol header")
+	case errors.As(err, new(tls.RecordHeaderError)):
+		log.Warn().Msg("a client spoke without TLS on the TLS port; it needs an amqps:// URL")
+	default:
+		log.Warn().Err(err).Msg("TLS handshake failed")
+	}
+}
+
+// isSilence is how port probes end, which are no cause for a warning.
+func isSilence(err error) bool {
+	return errors.Is(err, io.EOF) || errors.Is(err, os.ErrDeadlineExceeded) ||
+		errors.Is(err, net.ErrClosed) || errors.Is(err, syscall.ECONNRESET)
 }

@@ -5,13 +5,18 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/url"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/carbonmq/carbonmq/broker"
 )
+
+// Off as a listen address closes that port.
+const Off = "off"
 
 // Config describes a server. The zero value of each field stands for its
 // default, so the zero Config is a broker on the loopback interface that keeps
@@ -23,9 +28,27 @@ type Config struct {
 
 	// AMQPListen and HTTPListen are HOST:PORT. The host "localhost" means both
 	// IPv4 and IPv6 loopback, an empty host means every interface, and port 0
-	// picks a free port. Defaults: localhost:5672 and localhost:15672.
+	// picks a free port; Off serves nothing. Defaults: localhost:5672 and
+	// localhost:15672.
 	AMQPListen string
 	HTTPListen string
+	// AMQPSListen and HTTPSListen serve the same over TLS. Default: Off.
+	AMQPSListen string
+	HTTPSListen string
+
+	// TLSCertFile and TLSKeyFile name the PEM files of both TLS ports. A change to
+	// them, or to TLSClientCAFile, holds from the next connection on.
+	TLSCertFile string
+	TLSKeyFile  string
+	// TLSClientCAFile names the authorities whose client certificates can log in
+	// by SASL EXTERNAL, as the user in their common name. Default: none.
+	TLSClientCAFile string
+	// TLSRequireClientCert shuts both TLS ports to clients without such a certificate.
+	TLSRequireClientCert bool
+
+	// WebSocketOrigins are the other sites, such as https://app.example.com, whose
+	// pages may connect to /ws.
+	WebSocketOrigins []string
 
 	// DefinitionsFile names a file in RabbitMQ's definitions format, which is
 	// loaded before the first client is let in. Default: none.
@@ -45,6 +68,16 @@ type Config struct {
 	// MetricsNames adds metrics for each queue and exchange to /metrics, which
 	// shows their names to anyone who can reach it.
 	MetricsNames bool
+
+	// MaxConnections bounds AMQP connections, with TLS and WebSocket ones. Default:
+	// what the process's file limit allows, up to 100,000. That assumes that nothing
+	// else in the process opens many files.
+	MaxConnections int
+	// MaxMemoryBytes is the memory of the process above which publishers are held
+	// back. Default: 60% of the machine's or the container's.
+	MaxMemoryBytes int64
+	// MinFreeDiskBytes is the free space below which they are. Default: 50 MiB.
+	MinFreeDiskBytes int64
 
 	// MaxMessageBytes is at most 512 MiB. Default: 16 MiB.
 	MaxMessageBytes int
@@ -75,6 +108,8 @@ func (c Config) withDefaults() Config {
 	c.DataDir = cmp.Or(c.DataDir, "./carbonmq-data")
 	c.AMQPListen = cmp.Or(c.AMQPListen, "localhost:5672")
 	c.HTTPListen = cmp.Or(c.HTTPListen, "localhost:15672")
+	c.AMQPSListen = cmp.Or(c.AMQPSListen, Off)
+	c.HTTPSListen = cmp.Or(c.HTTPSListen, Off)
 	c.DefaultUser = cmp.Or(c.DefaultUser, "guest")
 	if c.DefaultUser == "guest" {
 		// Only guest is kept to loopback, so only guest may have a known password.
@@ -96,16 +131,63 @@ func (c Config) validate() error {
 		return fmt.Errorf("message size limit is %d bytes: choose from 1 to %d (512 MiB)", c.MaxMessageBytes, broker.LargestMaxMessageBytes)
 	case c.MaxFrameBytes < lowestFrameBytes || c.MaxFrameBytes > highestFrameBytes:
 		return fmt.Errorf("frame size limit is %d bytes: choose from %d to %d (16 MiB)", c.MaxFrameBytes, lowestFrameBytes, highestFrameBytes)
+	case c.MaxConnections < 0 || c.MaxMemoryBytes < 0 || c.MinFreeDiskBytes < 0:
+		return errors.New("the limit on connections, memory or free disk space is negative: choose 0 for the default")
 	case c.HandshakeTimeout < time.Millisecond:
 		return fmt.Errorf("handshake timeout is %s: choose 1ms or more, such as 10s", c.HandshakeTimeout)
 	case c.IdleTimeout < time.Millisecond || c.IdleTimeout > highestIdleTimeout:
 		return fmt.Errorf("idle timeout is %s: choose from 1ms to 24h, such as 30s", c.IdleTimeout)
 	}
-	if err := checkAddress(c.AMQPListen); err != nil {
-		return fmt.Errorf("AMQP listen address %q: %w, such as localhost:5672", c.AMQPListen, err)
+	return cmp.Or(c.validateAddresses(), c.validateTLS(), c.validateOrigins())
+}
+
+type listenAddress struct{ protocol, value, example string }
+
+func (c Config) addresses() [4]listenAddress {
+	return [...]listenAddress{
+		{"AMQP", c.AMQPListen, "localhost:5672"}, {"AMQPS", c.AMQPSListen, ":5671"},
+		{"HTTP", c.HTTPListen, "localhost:15672"}, {"HTTPS", c.HTTPSListen, ":15671"},
 	}
-	if err := checkAddress(c.HTTPListen); err != nil {
-		return fmt.Errorf("HTTP listen address %q: %w, such as localhost:15672", c.HTTPListen, err)
+}
+
+func (c Config) validateAddresses() error {
+	open := false
+	for _, a := range c.addresses() {
+		if a.value == Off {
+			continue
+		}
+		open = true
+		if err := checkAddress(a.value); err != nil {
+			return fmt.Errorf("%s listen address %q: %w, such as %s", a.protocol, a.value, err, a.example)
+		}
+	}
+	if !open {
+		return errors.New("every port is off: give at least one listen address")
+	}
+	return nil
+}
+
+func (c Config) validateTLS() error {
+	secure := c.AMQPSListen != Off || c.HTTPSListen != Off
+	switch {
+	case secure && (c.TLSCertFile == "" || c.TLSKeyFile == ""):
+		return errors.New("a TLS port needs a certificate and its key: set both tls-cert and tls-key")
+	case !secure && (c.TLSCertFile+c.TLSKeyFile+c.TLSClientCAFile != "" || c.TLSRequireClientCert):
+		return errors.New("TLS is set up but no port uses it: set amqps-listen or https-listen")
+	case c.TLSRequireClientCert && c.TLSClientCAFile == "":
+		return errors.New("client certificates are required but cannot be verified: set tls-client-ca")
+	}
+	return nil
+}
+
+// validateOrigins refuses what no browser would send, and so could never match.
+func (c Config) validateOrigins() error {
+	for _, origin := range c.WebSocketOrigins {
+		u, err := url.Parse(origin)
+		if err != nil || u.Host == "" || !strings.EqualFold(origin, u.Scheme+"://"+u.Host) || strings.Contains(origin, "*") ||
+			u.Scheme == "http" && u.Port() == "80" || u.Scheme == "https" && u.Port() == "443" {
+			return fmt.Errorf("WebSocket origin %q: write it as https://app.example.com, with no path, wildcard or default port", origin)
+		}
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -13,10 +14,33 @@ import (
 const freePortAttempts = 16
 
 // An endpoint is the sockets behind one configured address.
-type endpoint []net.Listener
+type endpoint []*net.TCPListener
+
+// A port is one of the four ways in.
+type port struct {
+	name     string // as in the settings and the log
+	protocol string // as in RabbitMQ's HTTP API
+	secure   bool
+	endpoint // empty if the port is off
+}
+
+// listeners accept within the capacity. A TLS handshake waits for the first read.
+func (p *port) listeners(c *capacity, secure *tls.Config) []net.Listener {
+	listeners := make([]net.Listener, len(p.endpoint))
+	for i, l := range p.endpoint {
+		listeners[i] = boundedListener{l, c}
+		if p.secure {
+			listeners[i] = tls.NewListener(listeners[i], secure)
+		}
+	}
+	return listeners
+}
 
 // listen binds address. protocol only names the endpoint in errors.
 func listen(protocol, address string) (endpoint, error) {
+	if address == Off {
+		return nil, nil
+	}
 	e, err := bind(address)
 	if err == nil {
 		return e, nil
@@ -42,7 +66,7 @@ func bind(address string) (endpoint, error) {
 		return nil, err
 	}
 	if !strings.EqualFold(host, "localhost") {
-		l, err := net.Listen("tcp", address)
+		l, err := listenTCP("tcp", address)
 		if err != nil {
 			return nil, err
 		}
@@ -59,12 +83,12 @@ func bind(address string) (endpoint, error) {
 // bindLoopback binds both address families, since clients differ in which of
 // them they take "localhost" to mean.
 func bindLoopback(port string) (endpoint, error) {
-	v4, err := net.Listen("tcp4", net.JoinHostPort("127.0.0.1", port))
+	v4, err := listenTCP("tcp4", net.JoinHostPort("127.0.0.1", port))
 	if err != nil {
 		return nil, err
 	}
 	port = strconv.Itoa(v4.Addr().(*net.TCPAddr).Port)
-	v6, err := net.Listen("tcp6", net.JoinHostPort("::1", port))
+	v6, err := listenTCP("tcp6", net.JoinHostPort("::1", port))
 	switch {
 	case err == nil:
 		return endpoint{v4, v6}, nil
@@ -77,7 +101,20 @@ func bindLoopback(port string) (endpoint, error) {
 	}
 }
 
-func (e endpoint) address() string { return e[0].Addr().String() }
+func listenTCP(network, address string) (*net.TCPListener, error) {
+	l, err := net.Listen(network, address)
+	if err != nil {
+		return nil, err
+	}
+	return l.(*net.TCPListener), nil
+}
+
+func (e endpoint) address() string {
+	if len(e) == 0 {
+		return ""
+	}
+	return e[0].Addr().String()
+}
 
 func (e endpoint) close() {
 	for _, l := range e {

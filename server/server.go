@@ -5,14 +5,17 @@ package server
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io/fs"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/certificates"
 	"github.com/carbonmq/carbonmq/internal/definitions"
 	"github.com/carbonmq/carbonmq/internal/version"
 	"github.com/carbonmq/carbonmq/storage"
@@ -29,8 +32,10 @@ var errStopping = errors.New("the broker is shutting down")
 type Server struct {
 	config Config
 	broker *broker.Broker
-	amqp   endpoint
-	http   endpoint
+
+	amqp, amqps, http, https   port
+	tls                        *tls.Config // nil if no port is secure
+	amqpCapacity, httpCapacity *capacity
 
 	stopping context.Context // done once connections should end
 	stop     context.CancelCauseFunc
@@ -45,20 +50,36 @@ type Server struct {
 // Start recovers the data directory, loads the definitions and begins to serve.
 // Clients can connect as soon as it returns. The caller must call Close.
 func Start(config Config) (*Server, error) {
-	s := &Server{config: config.withDefaults()}
+	s := &Server{
+		config: config.withDefaults(),
+		amqp:   port{name: "amqp", protocol: "amqp"},
+		amqps:  port{name: "amqps", protocol: "amqp/ssl", secure: true},
+		http:   port{name: "http", protocol: "http"},
+		https:  port{name: "https", protocol: "https", secure: true},
+	}
 	if err := s.open(); err != nil {
-		s.amqp.close()
-		s.http.close()
+		for _, p := range s.ports() {
+			p.close()
+		}
 		return nil, err
 	}
 	s.stopping, s.stop = context.WithCancelCause(context.Background())
 	s.overdue, s.cutOff = context.WithCancel(context.Background())
 	s.startAMQP()
 	s.startHTTP()
-	s.config.Log.Info().Str("amqp", s.AMQPAddr()).Str("http", s.HTTPAddr()).
+	event := s.config.Log.Info()
+	for _, p := range s.ports() {
+		if address := p.address(); address != "" {
+			event.Str(p.name, address)
+		}
+	}
+	event.Int("max_connections", cap(s.amqpCapacity.slots)).
 		Str("data_dir", s.config.DataDir).Str("version", version.String()).Msg("listening")
 	return s, nil
 }
+
+// ports are in the order of Config.addresses.
+func (s *Server) ports() [4]*port { return [...]*port{&s.amqp, &s.amqps, &s.http, &s.https} }
 
 // open comes to the data directory last, so that a mistake elsewhere neither
 // creates one nor waits for its recovery.
@@ -73,10 +94,7 @@ func (s *Server) open() (err error) {
 			return fmt.Errorf("definitions file %s: %w", c.DefinitionsFile, err)
 		}
 	}
-	if s.amqp, err = listen("AMQP", c.AMQPListen); err != nil {
-		return err
-	}
-	if s.http, err = listen("HTTP", c.HTTPListen); err != nil {
+	if err := s.openPorts(); err != nil {
 		return err
 	}
 	if s.broker, err = openBroker(c); err != nil || file == nil {
@@ -88,9 +106,35 @@ func (s *Server) open() (err error) {
 	return nil
 }
 
+func (s *Server) openPorts() error {
+	c := s.config
+	amqp, http, err := shareFiles(fileLimit(), c.MaxConnections)
+	if err != nil {
+		return err
+	}
+	s.amqpCapacity, s.httpCapacity = newCapacity("amqp", amqp, c.Log), newCapacity("http", http, c.Log)
+	if c.TLSCertFile != "" {
+		s.tls, err = certificates.Load(certificates.Options{
+			CertFile: c.TLSCertFile, KeyFile: c.TLSKeyFile,
+			ClientCAFile: c.TLSClientCAFile, RequireClientCert: c.TLSRequireClientCert,
+			Log: c.Log,
+		})
+		if err != nil {
+			return err
+		}
+	}
+	for i, p := range s.ports() {
+		if p.endpoint, err = listen(strings.ToUpper(p.name), c.addresses()[i].value); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func openBroker(c Config) (*broker.Broker, error) {
 	b, err := broker.Open(broker.Options{
-		Storage:         storage.Options{Dir: c.DataDir},
+		Storage:         storage.Options{Dir: c.DataDir, MinFreeBytes: c.MinFreeDiskBytes},
+		MaxMemoryBytes:  c.MaxMemoryBytes,
 		DefaultUser:     c.DefaultUser,
 		DefaultPassword: c.DefaultPassword,
 		MaxMessageBytes: c.MaxMessageBytes,
@@ -105,11 +149,17 @@ func openBroker(c Config) (*broker.Broker, error) {
 }
 
 // AMQPAddr is the HOST:PORT on which AMQP is served. For "localhost" it is the
-// IPv4 address.
+// IPv4 address, and for a port that is off it is empty.
 func (s *Server) AMQPAddr() string { return s.amqp.address() }
+
+// AMQPSAddr is the HOST:PORT on which AMQP is served over TLS.
+func (s *Server) AMQPSAddr() string { return s.amqps.address() }
 
 // HTTPAddr is the HOST:PORT on which HTTP is served.
 func (s *Server) HTTPAddr() string { return s.http.address() }
+
+// HTTPSAddr is the HOST:PORT on which HTTP is served over TLS.
+func (s *Server) HTTPSAddr() string { return s.https.address() }
 
 // Done is closed if the broker fails for good, as after a failed sync. It
 // accepts no message from then on; Close returns the cause.
@@ -124,6 +174,7 @@ func (s *Server) Close() error {
 		s.config.Log.Info().Msg("stopping")
 		s.stop(errStopping)
 		s.amqp.close()
+		s.amqps.close()
 		deadline := time.AfterFunc(closeGrace, s.cutOff)
 		s.running.Wait()
 		deadline.Stop()

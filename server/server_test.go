@@ -231,6 +231,10 @@ func TestBadSettingsAreExplained(t *testing.T) {
 		"frame size limit is 100": func(c *Config) { c.MaxFrameBytes = 100 },
 		"handshake timeout":       func(c *Config) { c.HandshakeTimeout = -time.Second },
 		"idle timeout is 30ns":    func(c *Config) { c.IdleTimeout = 30 },
+		"every port is off":       func(c *Config) { c.AMQPListen, c.HTTPListen = Off, Off },
+		"is negative":             func(c *Config) { c.MaxConnections = -1 },
+		"raise ulimit -n":         func(c *Config) { c.MaxConnections = fileLimit() },
+		"with no path":            func(c *Config) { c.WebSocketOrigins = []string{"https://app.example/"} },
 	} {
 		config := testConfig(t)
 		spoil(&config)
