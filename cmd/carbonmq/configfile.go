@@ -92,13 +92,16 @@ func findSetting(settings []setting, kind unstable.Kind, key string) (setting, e
 }
 
 func applyValue(s setting, value *unstable.Node) error {
-	if value.Kind == unstable.String {
+	if value.Kind == unstable.String || value.Kind == unstable.Bool && s.isSwitch() {
 		return s.parse(string(value.Data))
 	}
 	if value.Kind == unstable.Integer {
 		if n, err := strconv.ParseInt(string(value.Data), 0, 64); err == nil {
 			return s.parse(strconv.FormatInt(n, 10))
 		}
+	}
+	if s.isSwitch() {
+		return errors.New("the value must be true or false")
 	}
 	return errors.New("the value must be text in quotes or a whole number")
 }

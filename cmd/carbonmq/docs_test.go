@@ -68,21 +68,21 @@ func TestCommandLinePageExamples(t *testing.T) {
 	startBroker(t).replay("docs/cli.md")
 
 	s := newShell(t)
-	s.write("broker.toml", codeBlocks(t, "docs/cli.md", "toml")[0])
+	s.write("broker.toml", codeBlocks(t, "docs/operations.md", "toml")[0])
 	b := s.serve("--config", "broker.toml")
 	equal(t, b.ok("queue", "list", "--json", "--url", "amqp://orders:change%20me@"+b.amqpAddr), "[]\n")
 }
 
 func TestEverySettingIsDocumented(t *testing.T) {
 	t.Parallel()
-	page := readPage(t, "docs/cli.md")
+	page := readPage(t, "docs/operations.md")
 	for _, s := range new(serveConfig).settings() {
 		row := fmt.Sprintf("| `%s` | `%s` | ", s.name, variableName(s.name))
 		if s.fallback != "" {
 			row += "`" + s.fallback + "`"
 		}
 		if !strings.Contains(page, row) {
-			t.Errorf("docs/cli.md has no row that starts %s", row)
+			t.Errorf("docs/operations.md has no row that starts %s", row)
 		}
 	}
 }

@@ -36,7 +36,7 @@ func serve(c *cli.Context) error {
 
 	broker, err := server.Start(config.Config)
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return fmt.Errorf("%w (see --amqp-listen and --http-listen)", err)
+		return fmt.Errorf("%w (see --amqp-listen, --amqps-listen, --http-listen and --https-listen)", err)
 	}
 	if err != nil {
 		return err

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -13,6 +14,8 @@ import (
 	"unicode/utf16"
 
 	"github.com/Azure/go-amqp"
+
+	"github.com/carbonmq/carbonmq/internal/certificates/certtest"
 )
 
 func (b *runningBroker) product() string {
@@ -78,6 +81,10 @@ func TestConfigFileMistakesNameTheLine(t *testing.T) {
 		`max-message-size = "1MB"`:   "is not a size",
 		`max-frame-size = "1KiB"`:    "out of range",
 		`data-dir = ["a"]`:           "text in quotes",
+		`data-dir = true`:            "text in quotes",
+		`metrics-names = "perhaps"`:  "neither true nor false",
+		`max-connections = 0`:        "1 or more",
+		`memory-limit = "2GB"`:       "GiB",
 		`data-dir = ""`:              "empty",
 		`data-dir = "C:\queues"`:     "not valid TOML",
 		`data-dir =`:                 "not valid TOML",
@@ -140,6 +147,58 @@ func TestDefaultUserReplacesGuest(t *testing.T) {
 	contains(t, b.fails(1, "queue", "list"), "refused the login")
 	b.stop(syscall.SIGTERM)
 	equal(t, strings.Contains(strings.Join(b.log, "\n"), "s3cret"), false)
+}
+
+func (b *runningBroker) fetch(path string) string {
+	b.t.Helper()
+	response, err := http.Get("http://guest:guest@" + b.httpAddr + path)
+	check(b.t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	check(b.t, err)
+	return string(body)
+}
+
+func TestNodeSettingsTakeEffect(t *testing.T) {
+	t.Parallel()
+	s := newShell(t)
+	s.write("broker.toml", "metrics-names = true\nmemory-limit = '3GiB'\nmax-connections = 7\n")
+	b := s.with("CARBONMQ_DISK_FREE_LIMIT=2MiB").serve("--config", "broker.toml", "--node-name", "north")
+	b.ok("queue", "declare", "payroll")
+	contains(t, b.fetch("/api/nodes"), `"name":"north"`, `"mem_limit":3221225472`, `"disk_free_limit":2097152`)
+	contains(t, b.fetch("/metrics"), "payroll")
+	b.stop(syscall.SIGTERM)
+	contains(t, strings.Join(b.log, "\n"), `"max_connections":7`)
+
+	b = s.serve("--config", "broker.toml", "--metrics-names=false")
+	equal(t, strings.Contains(b.fetch("/metrics"), "payroll"), false)
+}
+
+func TestTLSSettingsTakeEffect(t *testing.T) {
+	t.Parallel()
+	s := newShell(t)
+	ca := certtest.NewAuthority(t)
+	pair := ca.Issue("broker")
+	s.write("cert.pem", pair.CertPEM)
+	s.write("key.pem", pair.KeyPEM)
+	s.write("ca.pem", ca.CertPEM)
+	b := s.serve("--tls-require-client-cert", "--amqp-listen", "off", "--amqps-listen", "127.0.0.1:0",
+		"--tls-cert", "cert.pem", "--tls-key", "key.pem", "--tls-client-ca", "ca.pem")
+	overview := decode[struct {
+		Listeners []struct {
+			Protocol string
+			Port     int
+		}
+	}](t, b.fetch("/api/overview"))
+	equal(t, overview.Listeners[0].Protocol, "amqp/ssl")
+	url := fmt.Sprint("amqps://127.0.0.1:", overview.Listeners[0].Port)
+	for identity, want := range map[*certtest.Pair]bool{ca.Issue("guest"): true, nil: false} {
+		conn, err := amqp.Dial(s.ctx, url, &amqp.ConnOptions{TLSConfig: ca.Client(identity), SASLType: amqp.SASLTypeAnonymous()})
+		equal(t, err == nil, want)
+		if err == nil {
+			conn.Close()
+		}
+	}
 }
 
 func TestDefinitionsAreDeclaredAtStart(t *testing.T) {

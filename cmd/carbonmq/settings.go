@@ -30,6 +30,11 @@ type setting struct {
 	parse    parser
 }
 
+// switchedOff is the fallback of the settings whose flag takes no value.
+const switchedOff = "false"
+
+func (s setting) isSwitch() bool { return s.fallback == switchedOff }
+
 // A parser stores a setting's text in its field. Its error says what is wanted.
 type parser func(text string) error
 
@@ -38,13 +43,25 @@ type parser func(text string) error
 func (c *serveConfig) settings() []setting {
 	return []setting{
 		{"data-dir", "./carbonmq-data", "keep messages and topology in `DIR`", nonEmpty(&c.DataDir)},
-		{"amqp-listen", "localhost:5672", "serve AMQP on `HOST:PORT`; port 0 picks a free one", hostPort(&c.AMQPListen)},
-		{"http-listen", "localhost:15672", "serve HTTP on `HOST:PORT`; port 0 picks a free one", hostPort(&c.HTTPListen)},
-		{"definitions", "", "declare the queues, exchanges and bindings in the JSON `FILE` at start", nonEmpty(&c.DefinitionsFile)},
+		{"amqp-listen", "localhost:5672", "serve AMQP on `HOST:PORT`, or off; port 0 picks a free one", hostPort(&c.AMQPListen)},
+		{"http-listen", "localhost:15672", "serve HTTP on `HOST:PORT`, or off; port 0 picks a free one", hostPort(&c.HTTPListen)},
+		{"amqps-listen", server.Off, "serve AMQP over TLS on `HOST:PORT`, such as :5671", hostPort(&c.AMQPSListen)},
+		{"https-listen", server.Off, "serve HTTP over TLS on `HOST:PORT`, such as :15671", hostPort(&c.HTTPSListen)},
+		{"tls-cert", "", "the server's certificate and chain in a PEM `FILE`, reloaded when it changes", nonEmpty(&c.TLSCertFile)},
+		{"tls-key", "", "the certificate's key in a PEM `FILE`", nonEmpty(&c.TLSKeyFile)},
+		{"tls-client-ca", "", "let certificates from the authorities in the PEM `FILE` log in by SASL EXTERNAL", nonEmpty(&c.TLSClientCAFile)},
+		{"tls-require-client-cert", switchedOff, "refuse TLS clients without such a certificate", boolean(&c.TLSRequireClientCert)},
+		{"websocket-origins", "", "let pages of these `SITES` connect to /ws, as in https://a.example,https://b.example", commaList(&c.WebSocketOrigins)},
+		{"definitions", "", "import the JSON `FILE` of definitions at start", nonEmpty(&c.DefinitionsFile)},
 		{"log-level", "info", "log from `LEVEL` up: trace, debug, info, warn or error", logLevel(&c.logLevel)},
 		{"default-user", "guest", "`NAME` of the first user; guest can log in over loopback only", nonEmpty(&c.DefaultUser)},
 		{"default-pass", "guest", "`PASSWORD` of the first user; prefer the variable, as ps shows flags", nonEmpty(&c.DefaultPassword)},
 		{"product-name", "CarbonMQ", "product `NAME` told to clients, for those that insist on RabbitMQ", nonEmpty(&c.ProductName)},
+		{"node-name", "carbonmq@HOST", "`NAME` of this node in the API and to clients", nonEmpty(&c.NodeName)},
+		{"metrics-names", switchedOff, "name queues, exchanges and virtual hosts in /metrics, which needs no login", boolean(&c.MetricsNames)},
+		{"disk-free-limit", "50MiB", "hold publishers back while the disk has less than `SIZE` free", byteSize(&c.MinFreeDiskBytes, mebibyte, largestLimitBytes)},
+		{"memory-limit", "", "hold publishers back above `SIZE` of memory (default: 60% of the machine's or container's)", byteSize(&c.MaxMemoryBytes, mebibyte, largestLimitBytes)},
+		{"max-connections", "", "refuse AMQP connections beyond `N` (default: what ulimit -n allows, up to 100000)", positive(&c.MaxConnections)},
 		{"max-message-size", "16MiB", "refuse messages above `SIZE`, at most 512MiB", byteSize(&c.MaxMessageBytes, 1, largestMessageBytes)},
 		{"max-frame-size", "128KiB", "refuse frames above `SIZE`", byteSize(&c.MaxFrameBytes, 4*kibibyte, 16*mebibyte)},
 		{"handshake-timeout", "10s", "drop a client that has not logged in after `DURATION`", duration(&c.HandshakeTimeout)},
@@ -64,10 +81,11 @@ func settingFlags() []cli.Flag {
 	all := append([]setting{{name: configFlag, usage: "read settings from the TOML `FILE`"}}, new(serveConfig).settings()...)
 	flags := make([]cli.Flag, len(all))
 	for i, s := range all {
-		flags[i] = &cli.StringFlag{
-			Name:        s.name,
-			Usage:       fmt.Sprintf("%s [$%s]", s.usage, variableName(s.name)),
-			DefaultText: s.fallback,
+		usage := fmt.Sprintf("%s [$%s]", s.usage, variableName(s.name))
+		if s.isSwitch() {
+			flags[i] = &cli.BoolFlag{Name: s.name, Usage: usage, DisableDefaultText: true}
+		} else {
+			flags[i] = &cli.StringFlag{Name: s.name, Usage: usage, DefaultText: s.fallback}
 		}
 	}
 	return flags
@@ -109,15 +127,51 @@ func nonEmpty(field *string) parser {
 	}
 }
 
+func boolean(field *bool) parser {
+	return func(text string) error {
+		switch strings.ToLower(strings.TrimSpace(text)) {
+		case "true", "yes", "on", "1":
+			*field = true
+		case "false", "no", "off", "0":
+			*field = false
+		default:
+			return fmt.Errorf("%q is neither true nor false", text)
+		}
+		return nil
+	}
+}
+
+func positive(field *int) parser {
+	return func(text string) error {
+		n, err := strconv.Atoi(strings.TrimSpace(text))
+		if err != nil || n < 1 {
+			return fmt.Errorf("%q is not a whole number of 1 or more", text)
+		}
+		*field = n
+		return nil
+	}
+}
+
+func commaList(field *[]string) parser {
+	return func(text string) error {
+		*field = strings.Fields(strings.ReplaceAll(text, ",", " "))
+		return nil
+	}
+}
+
 func hostPort(field *string) parser {
 	return func(text string) error {
 		text = strings.TrimSpace(text)
+		if strings.EqualFold(text, server.Off) {
+			*field = server.Off
+			return nil
+		}
 		_, port, err := net.SplitHostPort(text)
 		if err == nil {
 			_, err = strconv.ParseUint(port, 10, 16)
 		}
 		if err != nil {
-			return fmt.Errorf("%q is not HOST:PORT; write localhost:5672, say, or :5672 for every interface", text)
+			return fmt.Errorf("%q is not HOST:PORT; write localhost:5672, say, :5672 for every interface, or off", text)
 		}
 		*field = text
 		return nil
@@ -150,26 +204,28 @@ func duration(field *time.Duration) parser {
 const (
 	kibibyte = 1 << 10
 	mebibyte = 1 << 20
+	gibibyte = 1 << 30
 
 	largestMessageBytes = 512 * mebibyte
+	largestLimitBytes   = 1 << 50
 )
 
-// sizeUnits leaves out KB and MB, which mean either of two sizes.
-var sizeUnits = map[string]int{"": 1, "b": 1, "kib": kibibyte, "mib": mebibyte}
+// sizeUnits leaves out KB, MB and GB, which mean either of two sizes.
+var sizeUnits = map[string]int64{"": 1, "b": 1, "kib": kibibyte, "mib": mebibyte, "gib": gibibyte}
 
-func byteSize(field *int, least, most int) parser {
+func byteSize[N int | int64](field *N, least, most int64) parser {
 	return func(text string) error {
 		size := strings.ToLower(strings.TrimSpace(text))
 		suffix := strings.TrimLeft(size, "0123456789")
-		n, err := strconv.Atoi(strings.TrimSuffix(size, suffix))
+		n, err := strconv.ParseInt(strings.TrimSuffix(size, suffix), 10, 64)
 		unit, known := sizeUnits[strings.TrimSpace(suffix)]
 		if err != nil || !known {
-			return fmt.Errorf("%q is not a size; write a whole number of bytes, KiB or MiB, as in 16MiB", text)
+			return fmt.Errorf("%q is not a size; write a whole number of bytes, KiB, MiB or GiB, as in 16MiB", text)
 		}
 		if n > most/unit || n*unit < least {
 			return fmt.Errorf("%q is out of range; use %d bytes to %dMiB", text, least, most/mebibyte)
 		}
-		*field = n * unit
+		*field = N(n * unit)
 		return nil
 	}
 }
