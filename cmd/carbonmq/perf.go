@@ -146,6 +146,8 @@ func checkPerfFlags(c *cli.Context, load *perf.Load, cc int) error {
 	switch {
 	case int64(load.Publishers)*int64(load.Window) > perf.MaxInFlight:
 		return fmt.Errorf("--publishers times --window is over %d; lower one", perf.MaxInFlight)
+	case load.BodyBytes > perf.MaxBodiesBytes/load.Publishers:
+		return fmt.Errorf("--publishers times --size is over %dMiB; lower one", perf.MaxBodiesBytes/mebibyte)
 	case load.Consumers*max(cc+1, len(load.From)) > perf.MaxClients:
 		return fmt.Errorf("--consumers times the number of queues is over %d; lower one", perf.MaxClients)
 	case existing && load.To == "" || slices.Contains(load.From, ""):

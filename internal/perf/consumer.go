@@ -13,9 +13,15 @@ const (
 	consumerCreditBytes = 64 << 20
 )
 
+type receiver interface {
+	Receive(context.Context, *amqp.ReceiveOptions) (*amqp.Message, error)
+	AcceptMessage(context.Context, *amqp.Message) error
+	Address() string
+}
+
 // A consumer is one link from one source.
 type consumer struct {
-	receiver *amqp.Receiver
+	receiver receiver
 	source   int // an index into From
 }
 

@@ -13,12 +13,13 @@ import (
 
 // The bounds of a Load, which keep its memory and its arithmetic in range.
 const (
-	MinBodyBytes = stampBytes
-	MaxClients   = 10_000 // publishers, and consumers times queues
-	MaxCC        = 1_000
-	MaxRate      = 10_000_000
-	MaxInFlight  = 10_000_000 // publishers times window
-	MaxDuration  = 24 * time.Hour
+	MinBodyBytes   = stampBytes
+	MaxClients     = 10_000 // publishers, and consumers times queues
+	MaxCC          = 1_000
+	MaxRate        = 10_000_000
+	MaxInFlight    = 10_000_000 // publishers times window
+	MaxBodiesBytes = 1 << 30    // publishers times the size of a body
+	MaxDuration    = 24 * time.Hour
 )
 
 // requestTimeout bounds each step of setting up and clearing away.

@@ -87,7 +87,9 @@ func (p *publisher) publish(ctx context.Context, t *tally, window chan<- struct{
 		}
 		window <- struct{}{}
 		now := t.now()
-		if now >= end || ctx.Err() != nil {
+		// The first message goes however late, so that every run measures something.
+		first := p.next < int64(p.load.Publishers)
+		if now >= end && !first || ctx.Err() != nil {
 			return nil
 		}
 		if !paced {
