@@ -41,6 +41,7 @@ type handler struct {
 	node     string
 	origins  http.CrossOriginProtection
 	sessions sessions
+	logins   throttle
 	rates    rates
 	metrics  http.Handler
 	console  http.Handler

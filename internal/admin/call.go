@@ -2,6 +2,7 @@ package admin
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
@@ -11,6 +12,7 @@ import (
 	"strconv"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/textfile"
 )
 
 // Bounds on a request's body. Definitions have their own.
@@ -89,15 +91,19 @@ func (c *call) decode(into any) error { return c.decodeUpTo(maxBodyBytes, into) 
 
 func (c *call) decodeUpTo(limit int64, into any) error {
 	body, err := c.readBody(limit)
-	if err != nil || len(bytes.TrimSpace(body)) == 0 {
+	if err != nil {
 		return err
+	}
+	// encoding/json alone would replace the bytes that are not UTF-8, and say nothing.
+	if body, err = textfile.Decode(body); err != nil {
+		return badRequest("the body is not valid: %v", err)
+	}
+	if len(bytes.TrimSpace(body)) == 0 {
+		return nil
 	}
 	err = json.Unmarshal(body, into)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		if wrong.Field == "" {
-			return badRequest("the body must be a JSON object")
-		}
-		return badRequest("%s cannot be this %.64s", wrong.Field, wrong.Value)
+		return badRequest("%s must be %s; got %.64s", cmp.Or(wrong.Field, "the body"), jsonKind(wrong.Type), wrong.Value)
 	} else if err != nil {
 		return badRequest("the body is not valid: %v", err)
 	}

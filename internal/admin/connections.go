@@ -108,22 +108,5 @@ func closeConnection(c *call) error {
 }
 
 func closeUserConnections(c *call) error {
-	self, err := c.operator.Whoami()
-	if err == nil && self.Name != c.param("user") {
-		err = c.operator.Require(administrator) // or it would close none, and not say so
-	}
-	if err != nil {
-		return err
-	}
-	connections, err := c.connections()
-	if err != nil {
-		return err
-	}
-	for _, info := range connections {
-		err := c.operator.CloseConnection(info.Name, c.r.Header.Get("X-Reason"))
-		if err != nil && broker.CodeOf(err) != broker.NotFound { // closed meanwhile
-			return err
-		}
-	}
-	return c.sendDone(nil)
+	return c.sendDone(c.operator.CloseConnectionsOf(c.param("user"), c.r.Header.Get("X-Reason")))
 }

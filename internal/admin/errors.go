@@ -29,7 +29,10 @@ func notFound(format string, args ...any) error {
 	return refuse(http.StatusNotFound, format, args...)
 }
 
-var errUnavailable = refuse(http.StatusServiceUnavailable, "the broker cannot store anything at present")
+var (
+	errUnavailable = refuse(http.StatusServiceUnavailable, "the broker cannot store anything at present")
+	errAbandoned   = refuse(http.StatusServiceUnavailable, "the request ended while it waited for its turn to log in")
+)
 
 func statusOf(err error) int {
 	if r, ok := errors.AsType[*refusal](err); ok {

@@ -1,6 +1,10 @@
 package admin
 
-import "github.com/carbonmq/carbonmq/broker"
+import (
+	"maps"
+
+	"github.com/carbonmq/carbonmq/broker"
+)
 
 type explanation struct {
 	Queues      []string     `json:"queues"`
@@ -23,21 +27,23 @@ type step struct {
 }
 
 func explain(c *call) error {
-	body := struct {
+	var body struct {
 		RoutingKey string   `json:"routing_key"`
 		CC         []string `json:"cc"`
 		BCC        []string `json:"bcc"`
 		Headers    table    `json:"headers"`
-	}{Headers: table{}}
+	}
 	if err := c.openClientAndDecode(&body); err != nil {
 		return err
 	}
+	headers := table{}
+	maps.Copy(headers, body.Headers)
 	for header, keys := range map[string][]string{"CC": body.CC, "BCC": body.BCC} {
 		if len(keys) > 0 {
-			body.Headers[header] = convert(keys, func(key string) any { return key })
+			headers[header] = convert(keys, func(key string) any { return key })
 		}
 	}
-	m, err := c.newMessage(body.RoutingKey, properties{Headers: body.Headers}, nil)
+	m, err := c.newMessage(body.RoutingKey, properties{Headers: headers}, nil)
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"strings"
 	"time"
 
@@ -41,11 +42,21 @@ func (c *call) authenticate() (broker.Login, error) {
 	if !ok {
 		return broker.Login{}, refuse(http.StatusUnauthorized, "this needs a login")
 	}
-	login, err := c.Broker.Authenticate(name, password, c.remote())
+	ticket, err := c.checkPassword(name, password)
 	if err != nil {
-		c.penalize()
+		return broker.Login{}, err
 	}
-	return login, err
+	return c.Broker.RedeemTicket(ticket, c.remote())
+}
+
+func (c *call) checkPassword(name, password string) (ticket broker.Ticket, err error) {
+	err = c.logins.inTurn(c.r.Context(), guesser{c.peer().Addr(), name}, func() (err error) {
+		if ticket, err = c.Broker.IssueTicket(name, password, c.remote()); err != nil {
+			c.penalize()
+		}
+		return err
+	})
+	return ticket, err
 }
 
 func (c *call) bearerToken() (token string, ok bool) {
@@ -53,13 +64,26 @@ func (c *call) bearerToken() (token string, ok bool) {
 	return token, strings.EqualFold(scheme, "Bearer")
 }
 
-// remote is the socket's peer. Headers that claim another are not believed.
+// peer is the other end of the socket. Headers that claim another are not believed.
+func (c *call) peer() netip.AddrPort {
+	peer, _ := netip.ParseAddrPort(c.r.RemoteAddr) // zero unless it is TCP
+	return peer
+}
+
+// remote is nil, and so not on this host, if the peer acts for somebody else: a proxy,
+// or a browser on a site that has pointed its own name at the loopback address.
 func (c *call) remote() net.Addr {
-	peer, err := netip.ParseAddrPort(c.r.RemoteAddr)
-	if err != nil {
+	proxied := c.r.Header.Get("Forwarded") != "" || c.r.Header.Get("X-Forwarded-For") != ""
+	if proxied || isPublicName(c.r.Host) || !c.peer().IsValid() {
 		return nil
 	}
-	return net.TCPAddrFromAddrPort(peer)
+	return net.TCPAddrFromAddrPort(c.peer())
+}
+
+func isPublicName(hostAndPort string) bool {
+	host := strings.ToLower((&url.URL{Host: hostAndPort}).Hostname())
+	_, notAnAddress := netip.ParseAddr(host)
+	return notAnAddress != nil && strings.Contains(host, ".") && !strings.HasSuffix(host, ".localhost")
 }
 
 // penalize logs no user name, since people type passwords into that field.
@@ -94,9 +118,8 @@ func startSession(c *call) error {
 	if err := c.decodeUpTo(maxLoginBytes, &body); err != nil {
 		return err
 	}
-	ticket, err := c.Broker.IssueTicket(body.Username, body.Password, c.remote())
+	ticket, err := c.checkPassword(body.Username, body.Password)
 	if err != nil {
-		c.penalize()
 		return err
 	}
 	login, err := c.Broker.RedeemTicket(ticket, c.remote())

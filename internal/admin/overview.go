@@ -28,7 +28,7 @@ type overview struct {
 	Listeners     []listener     `json:"listeners"`
 	ObjectTotals  objectTotals   `json:"object_totals"`
 	QueueTotals   queueTotals    `json:"queue_totals"`
-	MessageStats  overviewStats  `json:"message_stats"`
+	MessageStats  totalStats     `json:"message_stats"`
 	Churn         churn          `json:"churn_rates"`
 }
 
@@ -74,11 +74,6 @@ type queueTotals struct {
 	Held int `json:"messages_held"`
 }
 
-type overviewStats struct {
-	queueStats
-	missStats
-}
-
 type churn struct {
 	ConnectionsCreated uint64 `json:"connection_created"`
 	ConnectionsClosed  uint64 `json:"connection_closed"`
@@ -99,10 +94,7 @@ func getOverview(c *call) error {
 		return err
 	}
 	// Users see different virtual hosts, so each has samples of their own.
-	depth, stats, misses := c.measure(rateKey{kind: "overview", name: self.Name}, traffic{
-		published: t.ExchangeCounts.Published, queue: t.QueueCounts, exchange: t.ExchangeCounts,
-		ready: t.Ready, unsettled: t.Unsettled, waiting: t.Waiting,
-	})
+	depth, stats := c.measureTotals(rateKey{kind: "overview", name: self.Name}, t)
 	id := c.Broker.Identity()
 	announced := id.Properties()
 	return c.sendObject(overview{
@@ -112,7 +104,7 @@ func getOverview(c *call) error {
 		ExchangeTypes: exchangeTypes, Listeners: c.listeners(),
 		ObjectTotals: objectTotals{t.Connections, t.Channels, t.Queues, t.Exchanges, t.Consumers},
 		QueueTotals:  queueTotals{depth, t.Held},
-		MessageStats: overviewStats{stats, misses},
+		MessageStats: stats,
 		Churn:        churn(c.Broker.Status().Churn),
 	})
 }

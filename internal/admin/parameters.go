@@ -1,6 +1,9 @@
 package admin
 
-import "github.com/carbonmq/carbonmq/broker"
+import (
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/definitions"
+)
 
 func missingParameter(c *call) error {
 	return notFound("no parameter '%s' of component '%s'", c.param("name"), c.param("component"))
@@ -23,7 +26,7 @@ type globalParameter struct {
 }
 
 func showGlobalParameter(p broker.Parameter) globalParameter {
-	return globalParameter{p.Name, showValue(p.Value)}
+	return globalParameter{p.Name, definitions.JSONValue(p.Value)}
 }
 
 func listGlobalParameters(c *call) error {

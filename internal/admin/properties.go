@@ -27,7 +27,7 @@ type properties struct {
 }
 
 func (p *properties) UnmarshalJSON(data []byte) error {
-	if isEmptyObject(data) {
+	if string(data) == "[]" { // how Erlang and PHP write an empty object
 		return nil
 	}
 	type fields properties // without this method

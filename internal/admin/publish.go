@@ -2,6 +2,7 @@ package admin
 
 import (
 	"encoding/base64"
+	"net/http"
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/message"
@@ -59,6 +60,9 @@ func publish(c *call) error {
 	}
 	if err := c.openClientAndDecode(&body); err != nil {
 		return err
+	}
+	if alarm := c.client.Alarm(); alarm != broker.NoAlarm {
+		return refuse(http.StatusServiceUnavailable, "the broker is %s, and takes no messages at present", alarm)
 	}
 	if body.Payload == nil {
 		return badRequest("payload is required")

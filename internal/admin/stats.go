@@ -50,3 +50,16 @@ func (c *call) measure(key rateKey, t traffic) (depth, queueStats, missStats) {
 		queueStats{t.published, counters[0], q.Delivered, counters[1], q.Acknowledged, counters[2], q.Redelivered, counters[3]},
 		missStats{x.Unroutable, counters[4], x.UnmatchedKeys, counters[5]}
 }
+
+type totalStats struct {
+	queueStats
+	missStats
+}
+
+func (c *call) measureTotals(key rateKey, t broker.Totals) (depth, totalStats) {
+	depth, stats, misses := c.measure(key, traffic{
+		published: t.ExchangeCounts.Published, queue: t.QueueCounts, exchange: t.ExchangeCounts,
+		ready: t.Ready, unsettled: t.Unsettled, waiting: t.Waiting,
+	})
+	return depth, totalStats{stats, misses}
+}

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/carbonmq/carbonmq/broker"
@@ -43,6 +44,19 @@ func listUsers(c *call) error {
 	return sendList(c, convert(users, showUser))
 }
 
+func listUsersWithoutPermissions(c *call) error {
+	users, usersErr := c.operator.Users()
+	permissions, err := c.operator.Permissions(broker.AllVirtualHosts)
+	if err = cmp.Or(usersErr, err); err != nil {
+		return err
+	}
+	permitted := map[string]bool{}
+	for _, p := range permissions {
+		permitted[p.User] = true
+	}
+	return sendList(c, convert(slices.DeleteFunc(users, func(u broker.User) bool { return permitted[u.Name] }), showUser))
+}
+
 func getUser(c *call) error {
 	users, err := c.users()
 	if err != nil {
@@ -75,3 +89,27 @@ func putUser(c *call) error {
 }
 
 func deleteUser(c *call) error { return c.sendDone(c.operator.DeleteUser(c.param("user"))) }
+
+// deleteUsers passes over those that are missing.
+func deleteUsers(c *call) error {
+	var body struct {
+		Users []string `json:"users"`
+	}
+	if err := c.decode(&body); err != nil {
+		return err
+	}
+	self, err := c.operator.Whoami()
+	if err != nil {
+		return err
+	}
+	// The caller goes last, having no right to delete anybody after that.
+	if slices.Contains(body.Users, self.Name) {
+		body.Users = append(slices.DeleteFunc(body.Users, func(name string) bool { return name == self.Name }), self.Name)
+	}
+	for _, name := range body.Users {
+		if err := c.operator.DeleteUser(name); err != nil && broker.CodeOf(err) != broker.NotFound {
+			return err
+		}
+	}
+	return c.sendDone(nil)
+}

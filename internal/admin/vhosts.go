@@ -11,6 +11,8 @@ type vhost struct {
 	vhostMetadata
 	Metadata vhostMetadata `json:"metadata"`
 	Tracing  bool          `json:"tracing"`
+	depth
+	MessageStats totalStats `json:"message_stats"`
 }
 
 type vhostMetadata struct {
@@ -19,9 +21,11 @@ type vhostMetadata struct {
 	DefaultQueueType string   `json:"default_queue_type"`
 }
 
-func showVhost(v broker.VirtualHost) vhost {
+func (c *call) showVhost(v broker.VirtualHost) vhost {
 	metadata := vhostMetadata{v.Description, orEmpty(v.Tags), cmp.Or(v.DefaultQueueType, "classic")}
-	return vhost{Name: v.Name, vhostMetadata: metadata, Metadata: metadata}
+	totals, _ := c.operator.Totals(v.Name) // zero if it was deleted meanwhile
+	depth, stats := c.measureTotals(rateKey{kind: "vhost", vhost: v.Name}, totals)
+	return vhost{Name: v.Name, vhostMetadata: metadata, Metadata: metadata, depth: depth, MessageStats: stats}
 }
 
 func listVhosts(c *call) error {
@@ -29,7 +33,7 @@ func listVhosts(c *call) error {
 	if err != nil {
 		return err
 	}
-	return sendList(c, convert(vhosts, showVhost))
+	return sendList(c, convert(vhosts, c.showVhost))
 }
 
 func getVhost(c *call) error {
@@ -37,15 +41,20 @@ func getVhost(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.sendObject(showVhost(vhosts[0]))
+	return c.sendObject(c.showVhost(vhosts[0]))
 }
 
+// putVhost keeps what the body leaves out, so that making sure that a virtual host
+// exists does not change the type of its new queues.
 func putVhost(c *call) error {
 	var body struct {
 		Description      string  `json:"description"`
 		Tags             tagList `json:"tags"`
 		DefaultQueueType string  `json:"default_queue_type"`
 		Tracing          flag    `json:"tracing"`
+	}
+	if old, err := c.operator.VirtualHosts(c.vhost()); err == nil {
+		body.Description, body.Tags, body.DefaultQueueType = old[0].Description, old[0].Tags, old[0].DefaultQueueType
 	}
 	if err := c.decode(&body); err != nil {
 		return err
