@@ -1,10 +1,10 @@
 package amqp091
 
 import (
-	"io"
 	"net"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/listener/listenertest"
@@ -27,12 +27,39 @@ func FuzzChannel(f *testing.F) {
 		p := shared.reuse(t).open()
 		p.publish("unacked")
 		p.get()
-		p.write(slices.Concat(input, frames(0, &wire.ConnectionClose{})))
-		check(t, p.conn.(*net.TCPConn).CloseWrite())
-		_, err := io.Copy(io.Discard, p.in)
-		check(t, err)
+		p.finishWith(slices.Concat(input, frames(0, &wire.ConnectionClose{})))
 		equal(t, faults.Load(), 0)
 		info, _ := shared.admin.Queue("q") // the input may have deleted it
 		equal(t, info.Unsettled, 0)
 	})
+}
+
+// FuzzHandshake sends arbitrary bytes to a connection that has only been greeted.
+func FuzzHandshake(f *testing.F) {
+	log, faults := listenertest.CountFaults()
+	shared := newRigWith(f, broker.Options{}, Options{Log: log, LoginFailureDelay: time.Nanosecond})
+
+	login, tuning := guest, usualTuning
+	for _, mechanism := range []string{"ANONYMOUS", "PLAIN", "AMQPLAIN", "EXTERNAL"} {
+		login.Mechanism = mechanism
+		f.Add(slices.Concat(
+			frames(0, &login, &tuning, &wire.ConnectionOpen{VirtualHost: "/"}, &wire.ConnectionUpdateSecret{}),
+			frames(1, &wire.ChannelOpen{}, &wire.BasicConsume{Queue: "q", Arguments: login.ClientProperties}),
+			published(1, to("q"), noProperties, "m"),
+		))
+	}
+
+	f.Fuzz(func(t *testing.T, input []byte) {
+		r := shared
+		r.t = t
+		r.dial().finishWith(input)
+		equal(t, faults.Load(), 0)
+	})
+}
+
+func (p *peer) finishWith(input []byte) {
+	p.t.Helper()
+	p.write(input)
+	check(p.t, p.conn.(*net.TCPConn).CloseWrite())
+	p.awaitHangUp()
 }

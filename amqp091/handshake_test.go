@@ -8,6 +8,7 @@ import (
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/listener"
+	"github.com/carbonmq/carbonmq/internal/listener/listenertest"
 	wire "github.com/carbonmq/carbonmq/internal/wire091"
 )
 
@@ -88,8 +89,8 @@ func TestClientGetsTimeToHangUpAfterCloseOk(t *testing.T) {
 }
 
 func TestHandshakeTimesOut(t *testing.T) {
-	t.Parallel()
 	r := newRigWith(t, broker.Options{}, Options{HandshakeTimeout: 50 * time.Millisecond})
+	listenertest.CapAllocation(t, 2)
 	r.dial().wantClose(wire.ConnectionForced, nil, "50ms")
 }
 

@@ -8,16 +8,20 @@ import (
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/listener"
+	"github.com/carbonmq/carbonmq/internal/listener/listenertest"
 	wire "github.com/carbonmq/carbonmq/internal/wire091"
 )
 
 func TestMessageSizeLimit(t *testing.T) {
-	t.Parallel()
-	const largest = 1 << 20
-	p := newRigWith(t, broker.Options{MaxMessageBytes: largest}, Options{}).open()
+	const largest = broker.DefaultMaxMessageBytes
+	p := newRig(t).open()
 	body := strings.Repeat("01234567", largest/8)
 	p.publish(body)
 	equal(t, p.get() == body, true)
+	at := published(1, to("q"), persistent, body)
+	listenertest.CapAllocation(t, 128)
+	p.write(at)
+	p.sync()
 	p.write(wire.AppendContentHeader(frames(1, to("q")), 1, largest+1, noProperties))
 	p.wantClose(wire.PreconditionFailed, to(""), strconv.Itoa(largest))
 }
@@ -38,8 +42,8 @@ func TestSmallestFrameMax(t *testing.T) {
 }
 
 func TestChannelMaxCountsChannels(t *testing.T) {
-	t.Parallel()
 	p := newRig(t).open()
+	listenertest.CapAllocation(t, 8)
 	for i := range uint16(listener.MaxChannels - 1) {
 		p.openChannel(65535 - i)
 	}
@@ -48,8 +52,8 @@ func TestChannelMaxCountsChannels(t *testing.T) {
 }
 
 func TestConsumerLimit(t *testing.T) {
-	t.Parallel()
 	p := newRig(t).open()
+	listenertest.CapAllocation(t, 16)
 	consume := &wire.BasicConsume{Queue: "q", NoWait: true}
 	p.write(slices.Repeat(frames(1, consume), listener.MaxLinks))
 	p.sync()
@@ -70,9 +74,9 @@ func TestUnackedGetLimit(t *testing.T) {
 }
 
 func TestUnfinishedMessagesAndTransactionsShareALimit(t *testing.T) {
-	t.Parallel()
 	const each = listener.MaxUnfinishedBytes / 8
 	r := newRig(t)
+	listenertest.CapAllocation(t, 640)
 	p := r.open()
 	part := make([]byte, 64<<10)
 	// begin leaves a message unfinished that counts as exactly each bytes.

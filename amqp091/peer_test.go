@@ -268,3 +268,10 @@ func (p *peer) wantHangUp() {
 		p.t.Fatalf("got byte %d and error %v, want the end of the connection", b, err)
 	}
 }
+
+// awaitHangUp discards all until the broker ends the connection.
+func (p *peer) awaitHangUp() {
+	p.t.Helper()
+	_, err := io.Copy(io.Discard, p.in)
+	check(p.t, err)
+}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/listener"
+	"github.com/carbonmq/carbonmq/internal/listener/listenertest"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
@@ -111,6 +112,7 @@ func TestRefusedOpenSaysWhy(t *testing.T) {
 
 func TestHandshakeHasADeadline(t *testing.T) {
 	r := newRigWith(t, broker.Options{}, Options{HandshakeTimeout: 100 * time.Millisecond})
+	listenertest.CapAllocation(t, 2)
 	r.sasl().wantEOF()
 	p := r.dial(wire10.HeaderAMQP)
 	p.wantHeader(wire10.HeaderAMQP)
@@ -191,6 +193,7 @@ func TestFrameOfTheLargestSizeIsTakenInAnyPieces(t *testing.T) {
 
 func TestSessionLimit(t *testing.T) {
 	p := newRig(t).open(defaultOpen())
+	listenertest.CapAllocation(t, 8)
 	for p.channel = 0; p.channel < 2047; p.channel++ {
 		p.begin(1)
 	}
@@ -200,6 +203,7 @@ func TestSessionLimit(t *testing.T) {
 
 func TestLinkLimit(t *testing.T) {
 	p := newRig(t, "q").session()
+	listenertest.CapAllocation(t, 32)
 	for handle := range uint32(4095) {
 		p.publishTo(handle, "/queues/q")
 	}

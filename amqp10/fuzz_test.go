@@ -5,6 +5,7 @@ import (
 	"net"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/listener/listenertest"
@@ -33,18 +34,45 @@ func FuzzSession(f *testing.F) {
 	))
 
 	f.Fuzz(func(t *testing.T, frames []byte) {
-		r := *shared
-		r.t = t
-		r.declare(broker.QueueSpec{Name: "q", Durable: true})
-		p := r.controller()
+		p := shared.reuse(t).controller()
 		p.publishTo(0, "")
 		p.attach(receiving(1, "/queues/q"))
 		p.attach(paired(sending(2, "/management")))
 		p.attach(paired(receiving(3, "/management")))
-		p.write(frames)
-		check(t, p.conn.(*net.TCPConn).CloseWrite())
-		_, err := io.Copy(io.Discard, p.in)
-		check(t, err)
+		p.finishWith(frames)
 		equal(t, faults.Load(), 0)
 	})
+}
+
+// FuzzHandshake sends arbitrary bytes from the protocol header on.
+func FuzzHandshake(f *testing.F) {
+	log, faults := listenertest.CountFaults()
+	shared := newRigWith(f, broker.Options{}, Options{Log: log, LoginFailureDelay: time.Nanosecond}, "q")
+
+	seed, open := &peer{window: 2}, defaultOpen()
+	open.Hostname, open.Properties = "vhost:/", field("product", wire10.Map{{Key: "name", Value: []any{"fuzz"}}})
+	opening := slices.Concat(
+		[]byte(wire10.HeaderAMQP), seed.frame(&open, nil), seed.frame(&wire10.Begin{IncomingWindow: 2, HandleMax: 9}, nil),
+		seed.frame(sending(0, "/queues/q"), nil), seed.frame(seed.transfer(0), durable("m")),
+		seed.frame(receiving(1, "/queues/q"), nil), seed.frame(seed.linkFlow(1, 0, 1), nil),
+	)
+	f.Add(opening)
+	for _, init := range []*wire10.SASLInit{{Mechanism: "ANONYMOUS"}, {Mechanism: "EXTERNAL"}, {Mechanism: "PLAIN"}, plain("\x00guest\x00guest")} {
+		f.Add(append(wire10.AppendFrame([]byte(wire10.HeaderSASL), wire10.FrameSASL, 0, init, nil), opening...))
+	}
+
+	f.Fuzz(func(t *testing.T, input []byte) {
+		r := *shared
+		r.t = t
+		r.dial("").finishWith(input)
+		equal(t, faults.Load(), 0)
+	})
+}
+
+func (p *peer) finishWith(input []byte) {
+	p.t.Helper()
+	p.write(input)
+	check(p.t, p.conn.(*net.TCPConn).CloseWrite())
+	_, err := io.Copy(io.Discard, p.in)
+	check(p.t, err)
 }

@@ -176,6 +176,7 @@ func (c *connection) connect(p *wire10.Open) (*broker.Client, error) {
 		Protocol: "AMQP 1.0", Mechanism: string(c.mechanism), Properties: excerpt(p.Properties),
 		Heartbeat: c.options.IdleTimeout, FrameMax: c.options.MaxFrameBytes, ChannelMax: c.channelMax,
 	}
+	description.Properties["container_id"] = listener.Clip(p.ContainerID)
 	listener.Describe(&description, c.network)
 	return c.options.Broker.Connect(*c.login, description)
 }

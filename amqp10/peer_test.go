@@ -306,7 +306,7 @@ func (p *peer) transfer(handle uint32) *wire10.Transfer {
 // frames spreads a payload over as many transfers as it takes.
 func (p *peer) frames(t *wire10.Transfer, payload []byte) (frames []byte) {
 	const chunk = 100_000
-	part := *t
+	part, frames := *t, make([]byte, 0, len(payload)+64*(1+len(payload)/chunk))
 	for part.More = true; len(payload) > chunk; payload = payload[chunk:] {
 		frames = wire10.AppendFrame(frames, wire10.FrameAMQP, p.channel, &part, payload[:chunk])
 		part = wire10.Transfer{Handle: t.Handle, More: true}

@@ -3,10 +3,12 @@ package amqp10
 import (
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener/listenertest"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 	"github.com/carbonmq/carbonmq/message"
 )
@@ -172,20 +174,26 @@ func TestInterleavedAndAbortedTransfers(t *testing.T) {
 }
 
 func TestMessageSizeLimit(t *testing.T) {
-	for _, limit := range []int{1000, 300_000} {
-		p := newRigWith(t, broker.Options{MaxMessageBytes: limit}, Options{}, "q").session()
-		equal(t, p.attach(sending(0, "/queues/q")).MaxMessageSize, uint64(limit))
-		largest := strings.Repeat("x", limit-len(durable(strings.Repeat("x", 500)))+500)
-		p.wantOutcome(p.publish(0, durable(largest)), wire10.DescAccepted)
-		endless := p.transfer(0)
-		endless.More = true
-		p.write(p.frames(endless, durable(largest+"x")))
-		p.wantEnd(wire10.CondMessageSizeExceeded, "max-message-size")
+	for _, limit := range []int{1000, broker.DefaultMaxMessageBytes} {
+		t.Run(strconv.Itoa(limit), func(t *testing.T) {
+			p := newRigWith(t, broker.Options{MaxMessageBytes: limit}, Options{}, "q").session()
+			equal(t, p.attach(sending(0, "/queues/q")).MaxMessageSize, uint64(limit))
+			largest := strings.Repeat("x", limit-len(durable(strings.Repeat("x", 500)))+500)
+			at, endless := p.frames(p.transfer(0), durable(largest)), p.transfer(0)
+			endless.More = true
+			past := p.frames(endless, durable(largest+"x"))
+			listenertest.CapAllocation(t, uint64(4+10*limit>>20))
+			p.write(at)
+			p.wantOutcome(0, wire10.DescAccepted)
+			p.write(past)
+			p.wantEnd(wire10.CondMessageSizeExceeded, "max-message-size")
+		})
 	}
 }
 
 func TestUnfinishedMessagesAreBoundedPerConnection(t *testing.T) {
 	p := newRig(t, "q").session()
+	listenertest.CapAllocation(t, 480)
 	start := func(handle uint32, bytes int) {
 		p.publishTo(handle, "/queues/q")
 		first := p.transfer(handle)

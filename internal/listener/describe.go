@@ -26,16 +26,13 @@ func Clip(text string) string {
 }
 
 // Excerpt returns a small copy of a table that is kept only to be shown: its first
-// entries by name, with text clipped and without lists.
+// entries by name, with text clipped and without lists. It is never nil.
 func Excerpt(t message.Table) message.Table {
 	room := excerptEntries
 	return excerpt(t, &room)
 }
 
 func excerpt(t message.Table, room *int) message.Table {
-	if len(t) == 0 {
-		return nil
-	}
 	kept := message.Table{}
 	for _, name := range slices.Sorted(maps.Keys(t)) {
 		if *room == 0 {
