@@ -79,6 +79,10 @@ func Read(data []byte, intoVhost string) (d broker.Definitions, warnings []strin
 			return d, nil, err
 		}
 	}
+	// Such as the error that a failed export has saved in place of the definitions.
+	if len(p.warnings) == 0 && !slices.ContainsFunc(sections, isKnown) {
+		p.warn(`there is nothing to import: no section such as "queues", "exchanges" or "users"`)
+	}
 	d = p.finish()
 	return d, slices.Sorted(maps.Keys(p.warnings)), nil
 }

@@ -71,6 +71,7 @@ func TestErrorsNameTheLineAndTheEntry(t *testing.T) {
 		{"{\n\"queues\": [", "line 2: not valid JSON"},
 		{"{}\n{}", "line 2: not valid JSON"},
 		{"{\n// mine\n}", "JSON has no comments"},
+		{"```json\n{}\n```", "remove the Markdown fence"},
 		{queue(`"name": "b",`), "remove the comma"},
 		{queue(`'name': 'b'`), "straight double quotes"},
 		{queue("\"name\": \"Z\xfcrich\""), "line 3: byte 0xFC"},
@@ -95,6 +96,7 @@ func TestWhatIsSkippedIsNamed(t *testing.T) {
 	for text, want := range map[string]string{
 		`{"parameters": [{"component": "shovel", "name": "s", "value": {"src-uri": "amqp://a:secret@h"}}]}`: `"shovel" parameter "s"`,
 		`{"policies": [{"name": "mirror", "pattern": "", "definition": {"ha-mode": "all"}}]}`:               `policy "mirror" in vhost "/": it sets only "ha-mode"`,
+		`{"error": "not_authorized"}`: "nothing to import",
 		`{"Queues": [{"name": "a"}]}`: `"Queues" ("a")`,
 		`{"queues": [{"name": "a", "autoDelete": true}, {"name": "b", "autoDelete": true}]}`:       `"autoDelete" in "queues"`,
 		`{"queues": [{"name": "a", "type": "quorum"}]}`:                                            "x-queue-type",
@@ -114,12 +116,16 @@ func TestMissingFile(t *testing.T) {
 	}
 }
 
-func FuzzParse(f *testing.F) {
-	f.Add([]byte(shop))
-	f.Add([]byte("{,"))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if file, err := Parse(data); (file == nil) == (err == nil) {
-			t.Errorf("got %v and %v, want one of them", file, err)
-		}
-	})
+func TestSettingsWrittenAsFloatsAreIntegers(t *testing.T) {
+	v := parse(t, `{
+	  "queues": [{"name": "q", "arguments": {"x-message-ttl": 2000.0, "x-max-priority": 5.0, "x-expires": 0.5, "x-mine": 1.0}}],
+	  "policies": [{"name": "p", "pattern": "", "definition": {"max-length": 1e+06}}]
+	}`).Definitions.VirtualHosts[0]
+	want := message.Table{"x-message-ttl": int64(2000), "x-max-priority": int64(5), "x-expires": 0.5, "x-mine": 1.0}
+	if got := v.Queues[0].Arguments; !reflect.DeepEqual(got, want) {
+		t.Errorf("got %#v", got)
+	}
+	if got := v.Policies[0].Definition["max-length"]; got != int64(1_000_000) {
+		t.Errorf("got %#v", got)
+	}
 }

@@ -55,6 +55,8 @@ func syntaxHint(text []byte, offset int) string {
 		return "; remove the comma after the last item"
 	case rest[0] == '\'' || bytes.HasPrefix(rest, []byte("“")):
 		return "; use straight double quotes"
+	case rest[0] == '`':
+		return "; remove the Markdown fence"
 	case bytes.HasPrefix(rest, []byte("\u00a0")):
 		return "; replace the no-break space with a plain one"
 	default:

@@ -88,6 +88,8 @@ var sectionReaders = map[string]sectionReader{
 	"bindings":          {add: (*parser).addBinding},
 }
 
+func isKnown(s fragment) bool { return sectionReaders[s.key].add != nil }
+
 func (p *parser) section(s fragment) error {
 	switch reader, known := sectionReaders[s.key]; {
 	case !known:

@@ -104,6 +104,7 @@ func (p *parser) readPolicy(e *entry, v *broker.VirtualHostDefinition, policy br
 	if policy.Definition = e.table("definition", "key"); len(policy.Definition) == 0 {
 		e.fail(`"definition" is missing or empty`)
 	}
+	restoreIntegers(policy.Definition, "")
 	var skipped []string
 	for _, key := range slices.Sorted(maps.Keys(policy.Definition)) {
 		if !policy.Supports(key) {

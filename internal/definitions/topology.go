@@ -30,6 +30,7 @@ func (p *parser) addQueue(e *entry) {
 		Exclusive:  e.flag("exclusive", false),
 		Arguments:  e.arguments(),
 	}
+	restoreIntegers(spec.Arguments, "x-")
 	if queueType := e.text("type"); queueType != "" && queueType != "classic" && spec.Arguments["x-queue-type"] == nil {
 		p.warn(`skipped "type" of queue %q: only the argument x-queue-type sets it`, spec.Name)
 	}

@@ -11,6 +11,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/message"
 )
 
@@ -72,6 +73,20 @@ func withNumbers(value any) (_ any, err error) {
 		}
 	}
 	return value, nil
+}
+
+// restoreIntegers undoes what tools that have only floats do to the settings of a
+// policy or a queue, which they write as 2000.0 or 1e+06. No setting takes a float;
+// any other argument keeps its type.
+func restoreIntegers(settings message.Table, prefix string) {
+	const largestExact = 1 << 53
+	for name, value := range settings {
+		key, prefixed := strings.CutPrefix(name, prefix)
+		isSetting := prefixed && (key == "max-priority" || broker.Policy{}.Supports(key))
+		if f, ok := value.(float64); ok && isSetting && f == math.Trunc(f) && math.Abs(f) <= largestExact {
+			settings[name] = int64(f)
+		}
+	}
 }
 
 // JSONValue copies a value of a message.Table into one that encoding/json can write
