@@ -4,7 +4,6 @@ import (
 	"net"
 	"net/http"
 	"net/netip"
-	"net/url"
 	"strings"
 	"time"
 
@@ -66,24 +65,16 @@ func (c *call) bearerToken() (token string, ok bool) {
 
 // peer is the other end of the socket. Headers that claim another are not believed.
 func (c *call) peer() netip.AddrPort {
-	peer, _ := netip.ParseAddrPort(c.r.RemoteAddr) // zero unless it is TCP
+	peer, _ := netip.ParseAddrPort(c.r.RemoteAddr) // zero if the server does not vouch for it
 	return peer
 }
 
-// remote is nil, and so not on this host, if the peer acts for somebody else: a proxy,
-// or a browser on a site that has pointed its own name at the loopback address.
+// remote is nil, and so not on this host, if the peer says that it is a proxy.
 func (c *call) remote() net.Addr {
-	proxied := c.r.Header.Get("Forwarded") != "" || c.r.Header.Get("X-Forwarded-For") != ""
-	if proxied || isPublicName(c.r.Host) || !c.peer().IsValid() {
+	if c.r.Header.Get("Forwarded") != "" || c.r.Header.Get("X-Forwarded-For") != "" || !c.peer().IsValid() {
 		return nil
 	}
 	return net.TCPAddrFromAddrPort(c.peer())
-}
-
-func isPublicName(hostAndPort string) bool {
-	host := strings.ToLower((&url.URL{Host: hostAndPort}).Hostname())
-	_, notAnAddress := netip.ParseAddr(host)
-	return notAnAddress != nil && strings.Contains(host, ".") && !strings.HasSuffix(host, ".localhost")
 }
 
 // penalize logs no user name, since people type passwords into that field.
