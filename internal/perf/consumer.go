@@ -8,9 +8,12 @@ import (
 )
 
 const (
-	// A consumer's links share this much credit, and this many bytes of it.
-	consumerCredit      = 2000
+	linkCredit = 1000
+	// consumerCreditBytes bounds the bodies that one consumer's links may have
+	// on their way, unless that leaves a link fewer than two.
 	consumerCreditBytes = 64 << 20
+	// messageBytes is about what even the smallest message takes in memory.
+	messageBytes = 1 << 10
 )
 
 type receiver interface {
@@ -26,7 +29,7 @@ type consumer struct {
 }
 
 func attachConsumer(ctx context.Context, session *amqp.Session, load *Load, source int) (consumer, error) {
-	credit := min(consumerCredit, consumerCreditBytes/load.BodyBytes) / len(load.From)
+	credit := min(linkCredit, consumerCreditBytes/max(load.BodyBytes, messageBytes)/len(load.From))
 	receiver, err := session.NewReceiver(ctx, load.From[source], &amqp.ReceiverOptions{
 		Credit:                    int32(max(credit, 2)),
 		RequestedSenderSettleMode: amqp.SenderSettleModeUnsettled.Ptr(),

@@ -66,7 +66,7 @@ func (l *Load) due(n int64) time.Duration {
 
 // dueBefore counts the messages that are due before t and within Duration.
 func (l *Load) dueBefore(t time.Duration) int64 {
-	t = min(t, l.Duration)
-	rate := time.Duration(l.Rate)
-	return int64(t/time.Second*rate + (t%time.Second*rate+time.Second-1)/time.Second)
+	const second = int64(time.Second)
+	nanos, rate := int64(min(t, l.Duration)), int64(l.Rate)
+	return nanos/second*rate + (nanos%second*rate+second-1)/second
 }

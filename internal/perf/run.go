@@ -60,11 +60,11 @@ func (f *fleet) measure(ctx context.Context, load *Load, progress func(Progress)
 	watch(running, load, t, &publishing, progress)
 	err := context.Cause(running)
 	fail(nil)
-	elapsed := t.now()
+	t.stop()
 	f.close()
 	clients.Wait()
 
-	result := t.result(load.Duration, elapsed)
+	result := t.result(load.Duration)
 	return result, cmp.Or(err, result.verdict())
 }
 

@@ -27,7 +27,9 @@ type fakeBroker struct {
 	closed chan struct{}
 }
 
+// Close is slow, as it is on a blocked socket.
 func (b *fakeBroker) Close() error {
+	_ = b.sleep(30 * time.Second)
 	close(b.closed)
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"hash/maphash"
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/Azure/go-amqp"
@@ -13,6 +14,7 @@ import (
 type tally struct {
 	start time.Time
 	seed  maphash.Seed
+	end   atomic.Pointer[time.Duration] // set by stop
 
 	mu                           sync.Mutex // guards the rest
 	counts                       Counts
@@ -45,7 +47,16 @@ func newTally(sources int) *tally {
 	}
 }
 
-func (t *tally) now() time.Duration { return time.Since(t.start) }
+func (t *tally) now() time.Duration {
+	if end := t.end.Load(); end != nil {
+		return *end
+	}
+	return time.Since(t.start)
+}
+
+// stop halts the clock and ignores later outcomes and deliveries, so that a
+// slow close changes no figure.
+func (t *tally) stop() { t.end.Store(new(t.now())) }
 
 func (t *tally) sent() {
 	t.mu.Lock()
@@ -65,6 +76,9 @@ func (t *tally) settled(due time.Duration, outcome amqp.DeliveryState) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.confirm.record(now-due, 1)
+	if t.end.Load() != nil {
+		return
+	}
 	switch outcome := outcome.(type) {
 	case *amqp.StateAccepted:
 		t.counts.Accepted++
@@ -81,6 +95,9 @@ func (t *tally) settled(due time.Duration, outcome amqp.DeliveryState) {
 }
 
 func (t *tally) arrived(source int, due, now time.Duration) {
+	if t.end.Load() != nil {
+		return
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.endToEnd.record(now-due, 1)
@@ -111,7 +128,8 @@ func (t *tally) snapshot() (counts Counts, missing int64) {
 
 // result is for when nothing records any more. Rates are taken over at least
 // the time of sending, so that a stall at the end lowers them.
-func (t *tally) result(sending, elapsed time.Duration) *Result {
+func (t *tally) result(sending time.Duration) *Result {
+	elapsed := t.now()
 	counts, missing := t.snapshot()
 	perSecond := func(n int64, last time.Duration) float64 {
 		return math.Round(float64(n)/max(min(sending, elapsed), last, 1).Seconds()*10) / 10
