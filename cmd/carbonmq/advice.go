@@ -9,6 +9,7 @@ import (
 
 	"github.com/Azure/go-amqp"
 
+	"github.com/carbonmq/carbonmq/internal/adminclient"
 	"github.com/carbonmq/carbonmq/internal/client"
 )
 
@@ -16,7 +17,7 @@ import (
 // to do about it. Other errors pass through.
 func advise(err error) error {
 	if refusal, ok := refusedOpen(err); ok {
-		return fmt.Errorf("the broker refused the connection: %s; check the user and virtual host in --url", describe(refusal))
+		return fmt.Errorf("the broker refused the connection: %s; check the user and virtual host in --url or --vhost", describe(refusal))
 	}
 	if refusal, ok := errors.AsType[*client.StatusError](err); ok {
 		return fmt.Errorf("%s; %s", refusal.Reason, statusAdvice(refusal))
@@ -102,6 +103,9 @@ func missingAdvice(reason string) (advice string, missing bool) {
 }
 
 func isNotFound(err error) bool {
+	if refusal, ok := errors.AsType[*adminclient.Refusal](err); ok {
+		return refusal.Status == http.StatusNotFound
+	}
 	refusal, ok := errors.AsType[*client.StatusError](err)
 	return ok && refusal.Status == http.StatusNotFound
 }

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -19,13 +21,37 @@ import (
 // on a working broker whatever --timeout allows the command itself.
 const handshakeTimeout = 10 * time.Second
 
+const (
+	defaultAMQPPort = "5672"
+	defaultAMQPHost = "127.0.0.1:" + defaultAMQPPort
+	commandTimeout  = 30 * time.Second
+)
+
 func urlFlag() cli.Flag {
 	return &cli.StringFlag{
 		Name:    "url",
 		Usage:   "the broker's `URL`; its path names the virtual host",
-		Value:   "amqp://guest:guest@127.0.0.1:5672",
+		Value:   "amqp://guest:guest@" + defaultAMQPHost,
 		EnvVars: []string{variableName("url")},
 	}
+}
+
+func vhostFlag(usage string) cli.Flag {
+	return &cli.StringFlag{Name: "vhost", Usage: usage, Action: func(_ *cli.Context, name string) error {
+		if name == "" { // usually an unset shell variable
+			return usageError{errors.New(`--vhost is empty; the default virtual host is named "/"`)}
+		}
+		return nil
+	}}
+}
+
+func inVhostFlag() cli.Flag {
+	return vhostFlag("work in the virtual host `NAME`, not in that of --url")
+}
+
+// dialFlags are those that dialByFlags reads.
+func dialFlags() []cli.Flag {
+	return append([]cli.Flag{inVhostFlag(), urlFlag()}, trustFlags()...)
 }
 
 func timeoutFlag(fallback time.Duration, usage string) cli.Flag {
@@ -34,7 +60,7 @@ func timeoutFlag(fallback time.Duration, usage string) cli.Flag {
 
 // clientFlags adds the flags that every short-lived client command has.
 func clientFlags(own ...cli.Flag) []cli.Flag {
-	return append(own, urlFlag(), timeoutFlag(30*time.Second, "give up after `DURATION`"), jsonFlag())
+	return slices.Concat(own, dialFlags(), []cli.Flag{timeoutFlag(commandTimeout, "give up after `DURATION`"), jsonFlag()})
 }
 
 // durationValue is a flag's duration, with a more helpful error than
@@ -56,6 +82,11 @@ func durationOf(c *cli.Context, flag string) time.Duration {
 	return time.Duration(*c.Generic(flag).(*durationValue))
 }
 
+// onCommandLine tells a flag from its variable, which IsSet does not.
+func onCommandLine(c *cli.Context, flag string) bool {
+	return c.IsSet(flag) && c.String(flag) != "" && c.String(flag) != os.Getenv(variableName(flag))
+}
+
 // withTimeout ends at a signal or after --timeout.
 func withTimeout(c *cli.Context) (context.Context, context.CancelFunc) {
 	if timeout := durationOf(c, "timeout"); timeout > 0 {
@@ -68,7 +99,7 @@ func withTimeout(c *cli.Context) (context.Context, context.CancelFunc) {
 func withBroker(c *cli.Context, work func(context.Context, *client.Client) error) error {
 	ctx, cancel := withTimeout(c)
 	defer cancel()
-	broker, err := dial(ctx, c.String("url"))
+	broker, err := dialByFlags(ctx, c)
 	if err != nil {
 		return err
 	}
@@ -77,15 +108,35 @@ func withBroker(c *cli.Context, work func(context.Context, *client.Client) error
 	return advise(work(ctx, broker))
 }
 
+// dialByFlags connects as dialFlags say.
+func dialByFlags(ctx context.Context, c *cli.Context) (*client.Client, error) {
+	u, err := client.ParseURL(c.String("url"))
+	if err != nil {
+		return nil, usageError{fmt.Errorf("--url: %w", err)}
+	}
+	config, err := clientTLS(c, u.Scheme)
+	if err != nil {
+		return nil, err
+	}
+	return dialWith(ctx, client.Dialer{VirtualHost: c.String("vhost"), TLS: config}, c.String("url"))
+}
+
 func dial(ctx context.Context, url string) (*client.Client, error) {
+	return dialWith(ctx, client.Dialer{}, url)
+}
+
+func dialWith(ctx context.Context, dialer client.Dialer, url string) (*client.Client, error) {
 	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
-	broker, err := client.Dial(ctx, url)
+	broker, err := dialer.Dial(ctx, url)
 	if err == nil {
 		return broker, nil
 	}
 	if errors.Is(err, client.ErrBadURL) {
 		return nil, usageError{fmt.Errorf("--url: %w", err)}
+	}
+	if advice, ok := tlsAdvice(err); ok {
+		return nil, fmt.Errorf("%w; %s", err, advice)
 	}
 	if errors.As(err, new(*amqp.Error)) {
 		return nil, advise(err)
@@ -97,7 +148,7 @@ func dial(ctx context.Context, url string) (*client.Client, error) {
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
 		return nil, fmt.Errorf(`%w; start the broker with "carbonmq serve", or point --url at it`, err)
 	}
-	return nil, fmt.Errorf("%w; check that --url names the broker's AMQP port", err)
+	return nil, fmt.Errorf("%w; check that --url names the broker's AMQP port, with amqps:// if that has TLS", err)
 }
 
 // nodeAddress takes a bare name for an existing queue. The broker would read

@@ -66,7 +66,21 @@ func TestReadmeExamples(t *testing.T) {
 func TestCommandLinePageExamples(t *testing.T) {
 	t.Parallel()
 	startBroker(t).replay("docs/cli.md")
+}
 
+func TestEveryCommandIsDocumented(t *testing.T) {
+	t.Parallel()
+	page := readPage(t, "docs/cli.md")
+	for _, command := range newApp().Commands {
+		contains(t, page, "`"+command.Name+"`")
+		for _, verb := range command.Subcommands {
+			contains(t, page, "`"+verb.Name)
+		}
+	}
+}
+
+func TestOperationsPageConfigFile(t *testing.T) {
+	t.Parallel()
 	s := newShell(t)
 	s.write("broker.toml", codeBlocks(t, "docs/operations.md", "toml")[0])
 	b := s.serve("--config", "broker.toml")

@@ -25,6 +25,9 @@ func run(args []string) error {
 	context.AfterFunc(ctx, restoreSignals)
 
 	app := newApp()
+	if len(args) == 2 && args[0] == completeRequest {
+		return printCompletions(app.Commands, args[1])
+	}
 	args, err := flagsFirst(app.Commands, args)
 	if err != nil {
 		return err
@@ -41,11 +44,22 @@ func newApp() *cli.App {
 			serveCommand(),
 			sendCommand(),
 			receiveCommand(),
+			routeCommand(),
 			queueCommand(),
 			exchangeCommand(),
 			bindingCommand(),
+			delayedCommand(),
+			vhostCommand(),
+			userCommand(),
+			policyCommand(),
+			connectionCommand(),
+			definitionsCommand(),
+			backupCommand(),
+			restoreCommand(),
+			checkCommand(),
 			perfCommand(),
 			healthCommand(),
+			completionCommand(),
 			versionCommand(),
 		},
 		Action:                    missingCommand,

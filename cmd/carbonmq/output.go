@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+	"time"
 	"unicode"
 	"unicode/utf8"
 
@@ -80,9 +81,18 @@ func yesNo(b bool) string {
 	return "no"
 }
 
-func countMessages(n uint64) string {
+func countMessages(n uint64) string { return counted(n, "message") }
+
+func counted[N int | uint64](n N, noun string) string {
 	if n == 1 {
-		return "1 message"
+		return "1 " + noun
 	}
-	return fmt.Sprintf("%d messages", n)
+	return fmt.Sprintf("%d %ss", n, noun)
 }
+
+// remark tells a person something beside the result, which stays fit for a pipe.
+func remark(c *cli.Context, format string, args ...any) {
+	fmt.Fprintln(c.App.ErrWriter, printable(fmt.Sprintf(format, args...)))
+}
+
+func formatMillis(unixMillis int64) string { return time.UnixMilli(unixMillis).Format(time.RFC3339) }

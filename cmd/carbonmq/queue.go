@@ -15,7 +15,7 @@ import (
 func queueCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "queue",
-		Usage: "declare, list, show, purge and delete queues",
+		Usage: "declare, list, purge and delete queues; browse and move their messages",
 		Subcommands: []*cli.Command{
 			{
 				Name:      "declare",
@@ -57,6 +57,9 @@ func queueCommand() *cli.Command {
 				Flags:     clientFlags(ifExistsFlag()),
 				Action:    manage(1, unlimited, deleteQueues),
 			},
+			browseCommand(),
+			moveCommand(),
+			reviveCommand(),
 		},
 	}
 }
@@ -108,19 +111,12 @@ func bindingOf(bind, queue string) client.Binding {
 	return client.Binding{Source: source, Queue: queue, Key: key}
 }
 
-// queueArguments spares the user the := of numbers and booleans: the only
-// queue arguments that are free text are the dead-letter names.
 func queueArguments(c *cli.Context) (map[string]any, error) {
 	arguments, err := pairsOf(c, "arg")
 	if err != nil {
 		return nil, err
 	}
-	for key, value := range arguments {
-		text, _ := value.(string)
-		if scalar, ok := parseScalar(text); ok && !strings.HasPrefix(key, "x-dead-letter-") {
-			arguments[key] = scalar
-		}
-	}
+	guessScalars(arguments)
 	if c.IsSet("type") {
 		arguments["x-queue-type"] = c.String("type")
 	}

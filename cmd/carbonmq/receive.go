@@ -23,12 +23,11 @@ func receiveCommand() *cli.Command {
 		ArgsUsage: "ADDRESS",
 		Description: "ADDRESS is /queues/NAME or a queue's name. A message leaves the queue only after\n" +
 			"it is printed. Fewer messages than --count is a failure.",
-		Flags: []cli.Flag{
+		Flags: append([]cli.Flag{
 			&cli.Uint64Flag{Name: "count", Value: 1, Usage: "stop after `N` messages; 0 takes all that come"},
 			timeoutFlag(5*time.Second, "stop when no message has come for `DURATION`"),
-			urlFlag(),
 			jsonFlag(),
-		},
+		}, dialFlags()...),
 		Action: receive,
 	}
 }
@@ -44,7 +43,7 @@ func receive(c *cli.Context) error {
 	// A closed pipe should fail the write, so that the rest can be released.
 	signal.Ignore(syscall.SIGPIPE)
 
-	broker, err := dial(c.Context, c.String("url"))
+	broker, err := dialByFlags(c.Context, c)
 	if err != nil {
 		return err
 	}

@@ -108,22 +108,9 @@ func readBody(c *cli.Context) ([]byte, error) {
 		return []byte(body), nil
 	}
 
-	// A read of standard input cannot be cancelled, so a signal abandons it
-	// and the process exits.
-	var body []byte
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		body, err = io.ReadAll(io.LimitReader(os.Stdin, largestMessageBytes+1))
-		done <- err
-	}()
-	select {
-	case <-c.Done():
-		return nil, errors.New("interrupted while reading the body; nothing was sent")
-	case err := <-done:
-		if err != nil {
-			return nil, fmt.Errorf("read the body: %w", err)
-		}
+	body, err := abandonable(c, func() ([]byte, error) { return io.ReadAll(io.LimitReader(os.Stdin, largestMessageBytes+1)) })
+	if err != nil {
+		return nil, fmt.Errorf("read the body: %w; nothing was sent", err)
 	}
 	if len(body) > largestMessageBytes {
 		return nil, fmt.Errorf("the body is over %dMiB, which no broker takes; send it in parts", largestMessageBytes/mebibyte)
@@ -154,7 +141,7 @@ func outcomeError(outcome amqp.DeliveryState, target string) error {
 	case *amqp.StateAccepted:
 		return nil
 	case *amqp.StateReleased:
-		return fmt.Errorf(`released: no queue matches %s or a --cc or --bcc key; compare the keys with "carbonmq binding list"`, target)
+		return fmt.Errorf(`released: no queue matches %s or a --cc or --bcc key; try the keys with "carbonmq route", and compare them with "carbonmq binding list"`, target)
 	case *amqp.StateRejected:
 		if outcome.Error != nil {
 			return fmt.Errorf("rejected: %s; %s", describe(outcome.Error), conditionAdvice(outcome.Error))

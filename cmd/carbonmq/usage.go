@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -70,17 +71,24 @@ func isFlag(arg string) bool {
 // one name must not be a switch here and take a value there.
 func takesValue(commands []*cli.Command, name string) bool {
 	for _, command := range commands {
-		for _, flag := range command.Flags {
-			if slices.Contains(flag.Names(), name) {
-				_, isSwitch := flag.(*cli.BoolFlag)
-				return !isSwitch
-			}
+		if flag := findFlag(command.Flags, name); flag != nil {
+			_, isSwitch := flag.(*cli.BoolFlag)
+			return !isSwitch
 		}
 		if takesValue(command.Subcommands, name) {
 			return true
 		}
 	}
 	return false
+}
+
+func findFlag(flags []cli.Flag, name string) cli.Flag {
+	for _, flag := range flags {
+		if slices.Contains(flag.Names(), name) {
+			return flag
+		}
+	}
+	return nil
 }
 
 // splitCommand cuts the leading words that name a command from the rest, and
@@ -116,6 +124,9 @@ func missingCommand(c *cli.Context) error {
 func flagError(c *cli.Context, err error, _ bool) error {
 	if name, unknown := strings.CutPrefix(err.Error(), "flag provided but not defined: -"); unknown {
 		err = fmt.Errorf("unknown flag --%s", name)
+		if name == "http-url" && findFlag(c.Command.Flags, "url") != nil {
+			err = errors.New("this command speaks AMQP, so it takes --url in place of --http-url")
+		}
 	}
 	return usageError{fmt.Errorf("%w; see %q", err, c.Command.HelpName+" --help")}
 }

@@ -22,26 +22,42 @@ func repeatedFlag(name, usage string) cli.Flag {
 // pairsOf reads a repeated flag in which K=V is text and K:=V is a number or
 // a boolean. Types are not guessed, because a headers exchange tells 1 from "1".
 func pairsOf(c *cli.Context, flag string) (map[string]any, error) {
+	return parsePairs("--"+flag, c.StringSlice(flag))
+}
+
+// parsePairs names the source of the list in its errors.
+func parsePairs(source string, list []string) (map[string]any, error) {
 	pairs := map[string]any{}
-	for _, pair := range c.StringSlice(flag) {
+	for _, pair := range list {
 		key, text, found := strings.Cut(pair, "=")
 		key, typed := strings.CutSuffix(key, ":")
 		if !found || key == "" {
-			return nil, usageError{fmt.Errorf("--%s %q: write KEY=TEXT, or KEY:=VALUE for a number or boolean", flag, pair)}
+			return nil, usageError{fmt.Errorf("%s %q: write KEY=TEXT, or KEY:=VALUE for a number or boolean", source, pair)}
 		}
 		if _, again := pairs[key]; again {
-			return nil, usageError{fmt.Errorf("--%s gives %q twice; remove one of the two", flag, key)}
+			return nil, usageError{fmt.Errorf("%s gives %q twice; remove one of the two", source, key)}
 		}
 		pairs[key] = text
 		if typed {
 			value, ok := parseScalar(text)
 			if !ok {
-				return nil, usageError{fmt.Errorf("--%s %q: := takes a number, true or false; use = for text", flag, pair)}
+				return nil, usageError{fmt.Errorf("%s %q: := takes a number, true or false; use = for text", source, pair)}
 			}
 			pairs[key] = value
 		}
 	}
 	return pairs, nil
+}
+
+// guessScalars spares the user the := of numbers and booleans in a queue's
+// arguments and in policies, where only exchanges and keys are free text.
+func guessScalars(pairs map[string]any) {
+	for key, value := range pairs {
+		text, _ := value.(string)
+		if scalar, ok := parseScalar(text); ok && !strings.Contains(key, "dead-letter-") && key != "alternate-exchange" {
+			pairs[key] = scalar
+		}
+	}
 }
 
 func parseScalar(text string) (value any, ok bool) {

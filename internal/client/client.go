@@ -4,6 +4,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -24,24 +25,38 @@ type Client struct {
 	management linkPair
 }
 
+// A Dialer holds what a URL does not say. The zero value works.
+type Dialer struct {
+	// VirtualHost, if not empty, takes the place of the URL's path.
+	VirtualHost string
+	// TLS is for amqps. With a certificate in it, a URL without a user logs in
+	// with SASL EXTERNAL.
+	TLS *tls.Config
+}
+
+// Dial connects with the zero Dialer.
+func Dial(ctx context.Context, brokerURL string) (*Client, error) {
+	return Dialer{}.Dial(ctx, brokerURL)
+}
+
 // Dial connects to amqp[s]://[USER:PASSWORD@]HOST[:PORT][/VHOST]. Without a
 // user it logs in with SASL ANONYMOUS; without a path it opens the vhost "/".
-func Dial(ctx context.Context, brokerURL string) (*Client, error) {
-	u, err := parseURL(brokerURL)
+func (d Dialer) Dial(ctx context.Context, brokerURL string) (*Client, error) {
+	u, err := ParseURL(brokerURL)
 	if err != nil {
 		return nil, err
 	}
-	vhost := strings.TrimPrefix(u.Path, "/")
-	if vhost == "" {
-		vhost = "/"
-	}
-	options := &amqp.ConnOptions{HostName: "vhost:" + vhost}
+	options := &amqp.ConnOptions{HostName: "vhost:" + cmp.Or(d.VirtualHost, VirtualHostOf(u))}
 	if u.User == nil {
 		options.SASLType = amqp.SASLTypeAnonymous()
 	}
 	if u.Scheme == "amqps" {
+		options.TLSConfig = cmp.Or(d.TLS.Clone(), &tls.Config{MinVersion: tls.VersionTLS12})
 		// go-amqp would check the certificate against HostName.
-		options.TLSConfig = &tls.Config{ServerName: u.Hostname(), MinVersion: tls.VersionTLS12}
+		options.TLSConfig.ServerName = u.Hostname()
+		if u.User == nil && len(options.TLSConfig.Certificates) > 0 {
+			options.SASLType = amqp.SASLTypeExternal("")
+		}
 	}
 	conn, err := amqp.Dial(ctx, u.String(), options)
 	if err != nil {
@@ -50,7 +65,11 @@ func Dial(ctx context.Context, brokerURL string) (*Client, error) {
 	return &Client{conn: conn}, nil
 }
 
-func parseURL(brokerURL string) (*url.URL, error) {
+// VirtualHostOf returns the virtual host that a broker's URL names.
+func VirtualHostOf(u *url.URL) string { return cmp.Or(strings.TrimPrefix(u.Path, "/"), "/") }
+
+// ParseURL reads a URL as Dial does.
+func ParseURL(brokerURL string) (*url.URL, error) {
 	u, err := url.Parse(brokerURL)
 	if err != nil || (u.Scheme != "amqp" && u.Scheme != "amqps") || u.Hostname() == "" {
 		return nil, ErrBadURL
