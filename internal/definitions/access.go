@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"regexp"
 	"slices"
+	"strings"
+	"unicode"
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/password"
@@ -33,11 +35,23 @@ func (p *parser) addUser(e *entry) {
 	if u.Password != "" && u.PasswordHash != "" {
 		e.fail(`it has both "password" and "password_hash": remove one of them`)
 	}
+	p.checkTags(u)
 	if u.HashingAlgorithm == "" && p.hashesAreMD5 {
 		u.HashingAlgorithm = password.MD5
 	}
 	if isFirst(e, p.users, scopedName{name: u.Name}, u) {
 		p.result.Users = append(p.result.Users, u)
+	}
+}
+
+// checkTags warns of near misses. Any tag is allowed, so they would only show as
+// refused logins.
+func (p *parser) checkTags(u broker.User) {
+	known := []string{broker.TagAdministrator, broker.TagMonitoring, broker.TagPolicymaker, broker.TagManagement, broker.TagImpersonator}
+	for _, tag := range u.Tags {
+		if meant := strings.ToLower(strings.TrimFunc(tag, unicode.IsPunct)); meant != tag && slices.Contains(known, meant) {
+			p.warn("the tag %.64q of user %.64q grants nothing: write it as %q", tag, u.Name, meant)
+		}
 	}
 }
 

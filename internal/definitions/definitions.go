@@ -24,7 +24,7 @@ const MaxBytes = 256 << 20
 // arguments and bindings make sense is for the broker to say.
 type File struct {
 	Definitions broker.Definitions
-	// Warnings name what the file holds and Definitions leaves out.
+	// Warnings name what the file holds and Definitions leaves out, and likely mistakes.
 	Warnings []string
 }
 

@@ -83,6 +83,7 @@ func TestErrorsNameTheLineAndTheEntry(t *testing.T) {
 		{queue(`"name": "b", "arguments": [1]`), `"arguments" is a list, want an object`},
 		{queue(`"name": "b", "arguments": {"n": 99999999999999999999}`), `argument "n" holds the number 9`},
 		{queue(`"name": "a", "durable": false`), "an earlier entry has the same name"},
+		{`{"policies": [{"name": "p", "pattern": "", "priority": 0.5}]}`, `"priority" is the number 0.5, want a whole number`},
 		{`{"exchanges": [{"name": "x"}]}`, `"type" is missing`},
 		{`{"bindings": [{"source": "x", "destination": "y", "destination_type": "q"}]}`, `want "queue" or "exchange"`},
 	} {
@@ -96,8 +97,9 @@ func TestWhatIsSkippedIsNamed(t *testing.T) {
 	for text, want := range map[string]string{
 		`{"parameters": [{"component": "shovel", "name": "s", "value": {"src-uri": "amqp://a:secret@h"}}]}`: `"shovel" parameter "s"`,
 		`{"policies": [{"name": "mirror", "pattern": "", "definition": {"ha-mode": "all"}}]}`:               `policy "mirror" in vhost "/": it sets only "ha-mode"`,
-		`{"error": "not_authorized"}`: "nothing to import",
-		`{"Queues": [{"name": "a"}]}`: `"Queues" ("a")`,
+		`{"error": "not_authorized"}`:                                                              "nothing to import",
+		`{"users": [{"name": "u", "tags": "mine, Administrator."}]}`:                               `write it as "administrator"`,
+		`{"Queues": [{"name": "a"}]}`:                                                              `"Queues" ("a")`,
 		`{"queues": [{"name": "a", "autoDelete": true}, {"name": "b", "autoDelete": true}]}`:       `"autoDelete" in "queues"`,
 		`{"queues": [{"name": "a", "type": "quorum"}]}`:                                            "x-queue-type",
 		`{"vhosts": [{"name": "v", "default_queue_type": "classic", "tracing": true}]}`:            `"tracing" of vhost "v"`,
@@ -119,13 +121,13 @@ func TestMissingFile(t *testing.T) {
 func TestSettingsWrittenAsFloatsAreIntegers(t *testing.T) {
 	v := parse(t, `{
 	  "queues": [{"name": "q", "arguments": {"x-message-ttl": 2000.0, "x-max-priority": 5.0, "x-expires": 0.5, "x-mine": 1.0}}],
-	  "policies": [{"name": "p", "pattern": "", "definition": {"max-length": 1e+06}}]
+	  "policies": [{"name": "p", "pattern": "", "priority": 2.0, "definition": {"max-length": 1e+06}}]
 	}`).Definitions.VirtualHosts[0]
 	want := message.Table{"x-message-ttl": int64(2000), "x-max-priority": int64(5), "x-expires": 0.5, "x-mine": 1.0}
 	if got := v.Queues[0].Arguments; !reflect.DeepEqual(got, want) {
 		t.Errorf("got %#v", got)
 	}
-	if got := v.Policies[0].Definition["max-length"]; got != int64(1_000_000) {
+	if got := v.Policies[0]; got.Priority != 2 || got.Definition["max-length"] != int64(1_000_000) {
 		t.Errorf("got %#v", got)
 	}
 }

@@ -81,17 +81,21 @@ func (e *entry) flag(field string, fallback bool) bool {
 	return word == "true"
 }
 
-// integer also reads one in quotes.
+// integer also reads one in quotes, or written as a float.
 func (e *entry) integer(field string) int64 {
 	value := e.take(field)
 	if value == nil {
 		return 0
 	}
-	n, err := strconv.ParseInt(strings.TrimSpace(fmt.Sprint(value)), 10, 64)
-	if err != nil {
+	text := strings.TrimSpace(fmt.Sprint(value))
+	if n, err := strconv.ParseInt(text, 10, 64); err == nil {
+		return n
+	}
+	f, err := strconv.ParseFloat(text, 64)
+	if err != nil || !isWhole(f) {
 		e.fail("%.64q is %s, want a whole number", field, e.describe(value))
 	}
-	return n
+	return int64(f)
 }
 
 // object also reads Erlang's way to write one, which exports have kept in places: a

@@ -79,15 +79,17 @@ func withNumbers(value any) (_ any, err error) {
 // policy or a queue, which they write as 2000.0 or 1e+06. No setting takes a float;
 // any other argument keeps its type.
 func restoreIntegers(settings message.Table, prefix string) {
-	const largestExact = 1 << 53
 	for name, value := range settings {
 		key, prefixed := strings.CutPrefix(name, prefix)
 		isSetting := prefixed && (key == "max-priority" || broker.Policy{}.Supports(key))
-		if f, ok := value.(float64); ok && isSetting && f == math.Trunc(f) && math.Abs(f) <= largestExact {
+		if f, ok := value.(float64); ok && isSetting && isWhole(f) {
 			settings[name] = int64(f)
 		}
 	}
 }
+
+// isWhole is false where a float no longer tells neighbouring integers apart.
+func isWhole(f float64) bool { return f == math.Trunc(f) && math.Abs(f) < 1<<53 }
 
 // JSONValue copies a value of a message.Table into one that encoding/json can write
 // and ParseValue can read. A float keeps a fraction, so that it stays a float. Of what
