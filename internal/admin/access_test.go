@@ -2,6 +2,7 @@ package admin_test
 
 import (
 	"fmt"
+	"net/http"
 	"regexp"
 	"slices"
 	"strings"
@@ -122,7 +123,7 @@ func TestNoRouteReachesMessagesOrTopologyWithoutPermission(t *testing.T) {
 		}
 		for _, user := range []caller{watcher, member} {
 			status, answer := user.do(requestLine(r), anyBody)
-			if r.Method != "GET" && status != 401 || strings.Contains(answer, "classified") {
+			if r.Method != http.MethodGet && status != 401 || strings.Contains(answer, "classified") {
 				t.Errorf("%s as %s: got %d %s", requestLine(r), user.user, status, answer)
 			}
 		}
@@ -133,7 +134,7 @@ func TestNoRouteReachesMessagesOrTopologyWithoutPermission(t *testing.T) {
 func TestCrossSiteRequestsChangeNothing(t *testing.T) {
 	root, unchanged := startPrivate(t)
 	for _, r := range admin.Routes() {
-		if r.Method != "GET" {
+		if r.Method != http.MethodGet {
 			root.with("Sec-Fetch-Site", "cross-site").want(403, requestLine(r), anyBody)
 			root.with("Sec-Fetch-Site", "same-site").want(403, requestLine(r), anyBody)
 			root.with("Origin", "https://elsewhere.example").want(403, requestLine(r), anyBody)
@@ -155,7 +156,7 @@ func TestLosingAccessEndsOpenConnections(t *testing.T) {
 		t.Run(line, func(t *testing.T) {
 			root := start(t)
 			app := root.addUser("app", "")
-			root.permit("app", ".*", ".*", ".*")
+			root.permitApp(".*", ".*", ".*")
 			closed := app.dial091().NotifyClose(make(chan *amqp091.Error, 1))
 			conn := must(amqp10.Dial(t.Context(), "amqp://"+root.amqp, &amqp10.ConnOptions{SASLType: amqp10.SASLTypePlain("app", secret)}))(t)
 			defer conn.Close()

@@ -98,10 +98,10 @@ func (c caller) addUser(name, tags string) caller {
 	return c.as(name, secret)
 }
 
-func (c caller) permit(user, configure, write, read string) {
+func (c caller) permitApp(configure, write, read string) {
 	c.t.Helper()
 	body := fmt.Sprintf(`{"configure": %q, "write": %q, "read": %q}`, configure, write, read)
-	if status, answer := c.do("PUT /api/permissions/%2F/"+user, body); status >= 300 {
+	if status, answer := c.do("PUT /api/permissions/%2F/app", body); status >= 300 {
 		c.t.Fatal(answer)
 	}
 }

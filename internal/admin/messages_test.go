@@ -34,7 +34,7 @@ func TestExplainFollowsEachKeyAndPublishesNothing(t *testing.T) {
 	c.holds("eu", "")
 
 	app := c.addUser("app", "management")
-	c.permit("app", "", "amq.topic", "")
+	c.permitApp("", "amq.topic", "")
 	app.want(200, explain, keys)
 	c.want(201, "PUT /api/topic-permissions/%2F/app", `{"exchange": "amq.topic", "write": "\\.a$", "read": ""}`)
 	app.want(401, explain, keys)
@@ -79,14 +79,14 @@ func TestMoveIsAllOrNoneAndObeysPermissions(t *testing.T) {
 	c.refused(400, move, `{}`, "destination")
 	app := c.addUser("app", "management")
 	for _, p := range []struct{ write, read string }{{".*", "^to$"}, {"^to$", ".*"}} {
-		c.permit("app", ".*", p.write, p.read)
+		c.permitApp(".*", p.write, p.read)
 		app.want(401, move, `{"destination": "to"}`)
 		app.want(401, "POST /api/queues/%2F/from/revive", "")
 	}
 	c.holds("from", "a b c")
 	c.holds("small", "")
 
-	c.permit("app", "", "^amq.default$", "^from$")
+	c.permitApp("", "^amq.default$", "^from$")
 	equal(t, "move", ask[moved](app, move, `{"destination": "to", "count": 2}`), moved{Moved: 2})
 	c.holds("from", "c")
 	c.holds("to", "a b")

@@ -17,50 +17,53 @@ func (c caller) rabbitHole() *rabbithole.Client {
 	return must(rabbithole.NewClient(c.url, c.user, c.password))(c.t)
 }
 
-// answers returns a check of a response's status.
-func answers(t *testing.T, status int) func(*http.Response, error) http.Header {
-	return func(response *http.Response, err error) http.Header {
-		t.Helper()
-		check(t, err)
-		check(t, response.Body.Close())
-		equal(t, response.Request.URL.Path, response.StatusCode, status)
-		return response.Header
-	}
+// An outcome is the status that a change should be answered with.
+type outcome struct {
+	t      *testing.T
+	status int
+}
+
+func (o outcome) by(response *http.Response, err error) http.Header {
+	o.t.Helper()
+	check(o.t, err)
+	defer response.Body.Close()
+	equal(o.t, response.Request.URL.Path, response.StatusCode, o.status)
+	return response.Header
 }
 
 func TestRabbitHoleManagesAccess(t *testing.T) {
 	c := start(t)
-	r, created, done := c.rabbitHole(), answers(t, 201), answers(t, 204)
-	created(r.PutVhost("a/b", rabbithole.VhostSettings{Description: "shop", Tags: []string{"x", "y"}, DefaultQueueType: "quorum"}))
+	r, created, done := c.rabbitHole(), outcome{t, 201}, outcome{t, 204}
+	created.by(r.PutVhost("a/b", rabbithole.VhostSettings{Description: "shop", Tags: []string{"x", "y"}, DefaultQueueType: "quorum"}))
 	c.want(204, "PUT /api/vhosts/a%2Fb", "")
 	v := must(r.GetVhost("a/b"))(t)
 	equal(t, "vhost", []any{v.Description, v.Tags, v.DefaultQueueType}, []any{"shop", rabbithole.VhostTags{"x", "y"}, "quorum"})
 	equal(t, "vhosts", len(must(r.ListVhosts())(t)), 2)
 
-	created(r.PutUser("app", rabbithole.UserSettings{Tags: []string{"management"}, PasswordHash: rabbithole.Base64EncodedSaltedPasswordHashSHA256("pw")}))
-	created(r.PutUserWithoutPassword("idle", rabbithole.UserSettings{}))
+	created.by(r.PutUser("app", rabbithole.UserSettings{Tags: []string{"management"}, PasswordHash: rabbithole.Base64EncodedSaltedPasswordHashSHA256("pw")}))
+	created.by(r.PutUserWithoutPassword("idle", rabbithole.UserSettings{}))
 	equal(t, "whoami", must(c.as("app", "pw").rabbitHole().Whoami())(t).Tags, rabbithole.UserTags{"management"})
 	equal(t, "users", len(must(r.ListUsers())(t)), 3)
 
-	created(r.UpdatePermissionsIn("a/b", "app", rabbithole.Permissions{Configure: "^c", Write: "^w"}))
+	created.by(r.UpdatePermissionsIn("a/b", "app", rabbithole.Permissions{Configure: "^c", Write: "^w"}))
 	equal(t, "permissions", must(r.ListPermissionsOf("app"))(t), []rabbithole.PermissionInfo{{User: "app", Vhost: "a/b", Configure: "^c", Write: "^w"}})
 	idle := must(r.ListUsersWithoutPermissions())(t)
 	equal(t, "users without permissions", idle, []rabbithole.UserInfo{*must(r.GetUser("idle"))(t)})
-	created(r.UpdateTopicPermissionsIn("a/b", "app", rabbithole.TopicPermissions{Exchange: "amq.topic", Write: "^w"}))
+	created.by(r.UpdateTopicPermissionsIn("a/b", "app", rabbithole.TopicPermissions{Exchange: "amq.topic", Write: "^w"}))
 	equal(t, "topic permissions", must(r.GetTopicPermissionsIn("a/b", "app"))(t), []rabbithole.TopicPermissionInfo{{User: "app", Vhost: "a/b", Exchange: "amq.topic", Write: "^w"}})
-	done(r.DeleteTopicPermissionsIn("a/b", "app", "amq.topic"))
+	done.by(r.DeleteTopicPermissionsIn("a/b", "app", "amq.topic"))
 	equal(t, "topic permissions left", len(must(r.ListTopicPermissions())(t)), 0)
 
-	done(r.PutVhostLimits("a/b", rabbithole.VhostLimitsValues{"max-queues": 3}))
+	done.by(r.PutVhostLimits("a/b", rabbithole.VhostLimitsValues{"max-queues": 3}))
 	equal(t, "vhost limits", must(r.GetVhostLimits("a/b"))(t), []rabbithole.VhostLimitsInfo{{Vhost: "a/b", Value: rabbithole.VhostLimitsValues{"max-queues": 3}}})
-	done(r.PutUserLimits("app", rabbithole.UserLimitsValues{"max-channels": 2}))
+	done.by(r.PutUserLimits("app", rabbithole.UserLimitsValues{"max-channels": 2}))
 	equal(t, "user limits", must(r.GetUserLimits("app"))(t)[0].Value["max-channels"], 2)
-	done(r.DeleteUserLimits("app", rabbithole.UserLimits{"max-channels"}))
+	done.by(r.DeleteUserLimits("app", rabbithole.UserLimits{"max-channels"}))
 	equal(t, "user limits left", len(must(r.GetAllUserLimits())(t)), 0)
 
-	done(r.ClearPermissionsIn("a/b", "app"))
-	done(r.DeleteVhost("a/b"))
-	done(r.BulkDeleteUsers([]string{"app", "missing", "idle"}))
+	done.by(r.ClearPermissionsIn("a/b", "app"))
+	done.by(r.DeleteVhost("a/b"))
+	done.by(r.BulkDeleteUsers([]string{"app", "missing", "idle"}))
 	_, err := r.GetUser("idle")
 	missing, _ := errors.AsType[rabbithole.ErrorResponse](err)
 	equal(t, "a deleted user", missing.StatusCode, 404)
@@ -68,27 +71,27 @@ func TestRabbitHoleManagesAccess(t *testing.T) {
 
 func TestRabbitHoleManagesTopology(t *testing.T) {
 	c := start(t)
-	r, created, done := c.rabbitHole(), answers(t, 201), answers(t, 204)
+	r, created, done := c.rabbitHole(), outcome{t, 201}, outcome{t, 204}
 	arguments := map[string]any{"x-queue-type": "quorum", "x-max-length": 1e6}
-	created(r.DeclareQueue("/", "q", rabbithole.QueueSettings{Durable: true, Arguments: arguments}))
-	done(r.DeclareQueue("/", "q", rabbithole.QueueSettings{Durable: true, Arguments: arguments}))
+	created.by(r.DeclareQueue("/", "q", rabbithole.QueueSettings{Durable: true, Arguments: arguments}))
+	done.by(r.DeclareQueue("/", "q", rabbithole.QueueSettings{Durable: true, Arguments: arguments}))
 	must(must(c.dial091().Channel())(t).QueueDeclare("q", true, false, false, false, amqp091.Table{"x-queue-type": "quorum", "x-max-length": 1_000_000}))(t)
-	created(r.DeclareExchange("/", "x", rabbithole.ExchangeSettings{Type: "topic", Durable: true}))
+	created.by(r.DeclareExchange("/", "x", rabbithole.ExchangeSettings{Type: "topic", Durable: true}))
 	equal(t, "exchange", must(r.GetExchange("/", "x"))(t).Type, "topic")
 
 	for _, b := range []rabbithole.BindingInfo{{}, {RoutingKey: "a/#~ +"}, {RoutingKey: "k", Arguments: map[string]any{"n": 1}}} {
 		b.Source, b.Destination, b.DestinationType = "x", "q", "queue"
 		// Terraform keeps this as the binding's id.
-		b.PropertiesKey = must(url.PathUnescape(path.Base(created(r.DeclareBinding("/", b)).Get("Location"))))(t)
+		b.PropertiesKey = must(url.PathUnescape(path.Base(created.by(r.DeclareBinding("/", b)).Get("Location"))))(t)
 		listed := must(r.ListQueueBindingsBetween("/", "x", "q"))(t)
 		equal(t, "binding", []any{len(listed), listed[0].RoutingKey, listed[0].PropertiesKey}, []any{1, b.RoutingKey, b.PropertiesKey})
-		done(r.DeleteBinding("/", b))
+		done.by(r.DeleteBinding("/", b))
 	}
 	equal(t, "bindings, with the implicit one", len(must(r.ListBindings())(t)), 1)
 
 	policy := rabbithole.Policy{Vhost: "/", Name: "p", Pattern: "^q", ApplyTo: "queues", Priority: 1, Definition: rabbithole.PolicyDefinition{"message-ttl": 9e6}}
-	created(r.PutPolicy("/", "p", policy))
-	created(r.PutOperatorPolicy("/", "p", rabbithole.OperatorPolicy(policy)))
+	created.by(r.PutPolicy("/", "p", policy))
+	created.by(r.PutOperatorPolicy("/", "p", rabbithole.OperatorPolicy(policy)))
 	equal(t, "policies", must(r.ListPolicies())(t), []rabbithole.Policy{policy})
 	equal(t, "operator policy", *must(r.GetOperatorPolicy("/", "p"))(t), rabbithole.OperatorPolicy(policy))
 
@@ -98,17 +101,17 @@ func TestRabbitHoleManagesTopology(t *testing.T) {
 	equal(t, "messages in the vhost", must(r.GetVhost("/"))(t).MessagesReady, 1)
 	equal(t, "page", must(r.PagedListQueuesWithParameters(url.Values{"page": {"1"}}))(t).Items[0].Name, "q")
 
-	created(r.PutVhost("copy", rabbithole.VhostSettings{}))
-	done(r.UploadVhostDefinitions(must(r.ListVhostDefinitions("/"))(t), "copy"))
+	created.by(r.PutVhost("copy", rabbithole.VhostSettings{}))
+	done.by(r.UploadVhostDefinitions(must(r.ListVhostDefinitions("/"))(t), "copy"))
 	equal(t, "copy", must(r.GetQueue("copy", "q"))(t).Arguments, arguments)
-	answers(t, 200)(r.UploadDefinitions(&rabbithole.ExportedDefinitions{Parameters: &[]rabbithole.RuntimeParameter{{Component: "shovel", Name: "skipped"}}}))
+	outcome{t, 200}.by(r.UploadDefinitions(&rabbithole.ExportedDefinitions{Parameters: &[]rabbithole.RuntimeParameter{{Component: "shovel", Name: "skipped"}}}))
 	equal(t, "exported users", len(*must(r.ListDefinitions())(t).Users), 1)
 
 	c.want(400, "DELETE /api/queues/%2F/q?if-empty=true", "")
-	done(r.PurgeQueue("/", "q"))
-	done(r.DeleteQueue("/", "q", rabbithole.QueueDeleteOptions{IfEmpty: true}))
-	done(r.DeleteExchange("/", "x"))
-	done(r.DeletePolicy("/", "p"))
+	done.by(r.PurgeQueue("/", "q"))
+	done.by(r.DeleteQueue("/", "q", rabbithole.QueueDeleteOptions{IfEmpty: true}))
+	done.by(r.DeleteExchange("/", "x"))
+	done.by(r.DeletePolicy("/", "p"))
 }
 
 func TestRabbitHoleWatchesConnections(t *testing.T) {
@@ -133,7 +136,7 @@ func TestRabbitHoleWatchesConnections(t *testing.T) {
 	equal(t, "overview", []int{overview.ObjectTotals.Connections, overview.QueueTotals.MessagesUnacknowledged}, []int{1, 1})
 
 	closed := conn.NotifyClose(make(chan *amqp091.Error, 1))
-	answers(t, 204)(r.CloseConnection(name))
+	outcome{t, 204}.by(r.CloseConnection(name))
 	equal(t, "reply code", (<-closed).Code, 320)
 }
 
@@ -142,9 +145,9 @@ func TestRabbitHoleWatchesTheNode(t *testing.T) {
 	r := c.rabbitHole()
 	node := must(r.GetNode(must(r.Overview())(t).Node))(t)
 	equal(t, "node", []bool{node.IsRunning, node.MemUsed > 0, node.MemLimit > 0, node.DiskFree > 0}, []bool{true, true, true, true})
-	answers(t, 204)(r.SetClusterName(rabbithole.ClusterName{Name: "east"}))
+	outcome{t, 204}.by(r.SetClusterName(rabbithole.ClusterName{Name: "east"}))
 	equal(t, "cluster", must(r.GetClusterName())(t).Name, "east")
-	answers(t, 201)(r.PutGlobalParameter("p", []string{"v"}))
+	outcome{t, 201}.by(r.PutGlobalParameter("p", []string{"v"}))
 	equal[any](t, "parameter", must(r.GetGlobalParameter("p"))(t).Value, []any{"v"})
 	equal(t, "shovels", len(must(r.ListShovels())(t))+len(must(r.ListShovelStatus("/"))(t)), 0)
 
