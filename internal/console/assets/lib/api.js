@@ -23,6 +23,7 @@ export class ApiError extends Error {
 
 /** @param {string} segment */
 function encodeSegment(segment) {
+  if (segment === '') throw new Error('A name is missing.');
   // However they are encoded, a browser resolves these: purging "." would delete the queue "contents".
   if (segment === '.' || segment === '..') {
     throw new Error(`A browser cannot put the name "${segment}" in a request. Use the carbonmq command for it.`);

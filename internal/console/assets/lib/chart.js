@@ -1,4 +1,4 @@
-// A line chart of what the page has seen since it was opened: the broker keeps no history.
+// A line chart of what the browser has seen: the broker keeps no history.
 
 import { html, patch, replace, svg } from './dom.js';
 import { duration } from './format.js';
@@ -50,17 +50,19 @@ export function chart(title, labels, format) {
     const top = ceiling(Math.max(...samples.flatMap((sample) => sample.values)));
     /** @param {Sample} sample */
     const x = (sample) => size * (1 - (latest.at - sample.at) / spanMillis);
+    /** @type {(sample: Sample, line: number) => string} */
+    const point = (sample, line) => `${x(sample).toFixed(1)} ${(size * (1 - sample.values[line] / top)).toFixed(1)}`;
     /** @param {number} line */
-    const path = (line) => samples.map((sample, i) => {
-      const point = `${x(sample).toFixed(1)} ${(size * (1 - sample.values[line] / top)).toFixed(1)}`;
-      return i > 0 && sample.at - samples[i - 1].at < gapMillis ? `L${point}` : `M${point}h0`;
-    }).join('');
+    const path = (line) => samples.map((sample, i) =>
+      (i > 0 && sample.at - samples[i - 1].at < gapMillis ? 'L' : 'M') + point(sample, line)).join('');
     const pointed = samples.find((sample) => pointer !== undefined && x(sample) >= pointer * size);
 
     replace(plot,
       svg('path', { class: 'grid', d: `M0 0H${size}M0 ${size / 2}H${size}M0 ${size}H${size}` }),
       pointed && svg('path', { class: 'cursor', d: `M${x(pointed)} 0V${size}` }),
-      labels.map((_, i) => svg('path', { class: `line color-${i}`, d: path(i) })).reverse());
+      labels.map((_, i) => svg('g', { class: `color-${i}` },
+        svg('path', { class: 'line', d: path(i) }),
+        svg('path', { class: 'mark', d: `M${point(pointed ?? latest, i)}h0` }))).reverse());
     patch(levels, [top, top / 2, 0].map((level) => html('span', {}, compact.format(level))));
     patch(times, html('span', {}, `${duration(spanMillis)} ago`), html('span', {}, pointed ? new Date(pointed.at).toLocaleTimeString() : 'now'));
     patch(legend, labels.map((label, i) =>

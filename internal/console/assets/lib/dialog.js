@@ -8,7 +8,9 @@ import { button, toast } from './widgets.js';
 
 /** @type {(title: string, content: Content) => HTMLDialogElement} */
 function open(title, content) {
-  const dialog = html('dialog', { 'aria-label': title, onclose: () => dialog.remove() }, html('h2', {}, title), content);
+  const dialog = html('dialog', { 'aria-label': title }, html('h2', {}, title), content);
+  dialog.addEventListener('close', () => dialog.remove());
+  document.querySelector('.toast')?.remove();
   document.body.append(dialog);
   dialog.showModal();
   return dialog;
@@ -29,7 +31,7 @@ export function inform(title, content) {
  * @param {string} question.title
  * @param {Content} question.fields
  * @param {string} question.verb
- * @param {() => Promise<Content>} question.act Returns what to tell the user.
+ * @param {(cancelled: () => boolean) => Promise<Content>} question.act Returns what to tell the user.
  * @param {boolean} [question.destructive]
  */
 export function ask({ title, fields, verb, act, destructive }) {
@@ -37,7 +39,7 @@ export function ask({ title, fields, verb, act, destructive }) {
   const buttons = [button('Cancel', () => dialog.close()), html('button', { class: destructive ? 'primary danger' : 'primary' }, verb)];
   const dialog = open(title, form(fields, buttons, async () => {
     try {
-      toast(await act());
+      toast(await act(() => !dialog.open));
       dialog.close();
     } catch (error) {
       if (dialog.open) throw error;

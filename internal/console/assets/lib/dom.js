@@ -7,8 +7,8 @@
  *   A function under "onclick" listens to "click".
  */
 
-/** @param {Content[]} content */
-const flatten = (content) => content.flat(2).filter((leaf) => typeof leaf === 'string' || leaf instanceof Node);
+/** @type {(content: Content[]) => (Node | string)[]} */
+const flatten = (content) => content.flat(2).flatMap((leaf) => leaf || []);
 
 /**
  * @template {Element} E

@@ -16,7 +16,7 @@ const verbatim = { autocomplete: 'off', autocapitalize: 'off', spellcheck: 'fals
 export const input = (attributes = {}) => html('input', { ...verbatim, ...attributes });
 
 /** @type {(attributes?: Attributes, text?: string) => HTMLTextAreaElement} */
-export const textarea = (attributes = {}, text = '') => html('textarea', { ...verbatim, rows: 2, ...attributes }, text);
+export const textarea = (attributes = {}, text = '') => html('textarea', { ...verbatim, rows: 3, ...attributes }, text);
 
 /** @param {boolean} checked */
 export const checkbox = (checked = false) => html('input', { type: 'checkbox', checked });
@@ -25,7 +25,11 @@ export const checkbox = (checked = false) => html('input', { type: 'checkbox', c
 export const select = (options, chosen) =>
   html('select', {}, options.map((value) => html('option', { value, selected: value === chosen }, value)));
 
-/** @type {(label: string, control: HTMLElement, hint?: string) => HTMLElement} */
+/**
+ * @param {string} label
+ * @param {HTMLElement} control
+ * @param {string} [hint]
+ */
 export function field(label, control, hint) {
   control.id = newID();
   const note = hint ? html('small', { id: newID() }, hint) : undefined;

@@ -15,7 +15,10 @@ export function currentAddress() {
   return { page: page || 'overview', parameters: new URLSearchParams(query) };
 }
 
-/** @type {(page: string, parameters?: Record<string, string>) => void} */
+/**
+ * @param {string} page
+ * @param {Record<string, string>} [parameters]
+ */
 export function go(page, parameters) {
   location.hash = address(page, parameters);
 }

@@ -11,7 +11,7 @@ import { button } from './widgets.js';
  * @property {string} title
  * @property {(item: T) => Content} cell
  * @property {string} [sort] The API's name for what it shows.
- * @property {'number' | 'buttons'} [kind]
+ * @property {'number' | 'buttons' | 'minor'} [kind] A narrow window leaves out the minor ones.
  */
 
 /**
@@ -34,7 +34,12 @@ function columnHead({ title, sort, kind }, order) {
     html('button', { type: 'button', 'data-sort': sort, onclick: change }, title));
 }
 
-/** @type {<T>(layout: Layout<T>, items: T[], order?: Order) => HTMLElement} */
+/**
+ * @template T
+ * @param {Layout<T>} layout
+ * @param {T[]} items
+ * @param {Order} [order]
+ */
 export function table({ columns, identity, empty }, items, order) {
   if (items.length === 0) return html('p', { class: 'empty' }, empty);
   return html('div', { class: 'scroll' }, html('table', {},

@@ -44,6 +44,7 @@
 /**
  * @typedef {object} Consumer
  * @property {string} consumer_tag
+ * @property {Named} queue
  * @property {{name: string, connection_name: string, user: string}} channel_details
  * @property {boolean} active
  * @property {boolean} ack_required

@@ -4,17 +4,13 @@
 import { html } from './dom.js';
 import { reason } from './format.js';
 
-const toastMillis = 6000;
-
 /**
  * Says for a moment what has happened.
  * @param {Content} content
  * @param {'good' | 'bad'} tone
  */
 export function toast(content, tone = 'good') {
-  const note = html('p', { class: `toast ${tone}` }, content);
-  document.getElementById('toasts')?.replaceChildren(note);
-  setTimeout(() => note.remove(), toastMillis);
+  document.getElementById('toasts')?.replaceChildren(html('p', { class: `toast ${tone}` }, content));
 }
 
 /**
@@ -42,7 +38,10 @@ export const name = (text) => html('span', { class: 'name' }, text);
 /** @param {Content[]} content */
 export const muted = (...content) => html('span', { class: 'muted' }, ...content);
 
-/** @type {(text: string, tone?: 'good' | 'warn' | 'bad') => HTMLElement} */
+/**
+ * @param {string} text
+ * @param {'good' | 'warn' | 'bad'} [tone]
+ */
 export const badge = (text, tone) => html('span', { class: `badge ${tone ?? ''}` }, text);
 
 /** @type {(title: string, about: Content, ...actions: Content[]) => HTMLElement} */
@@ -57,7 +56,11 @@ export const card = (title, actions, ...content) =>
     html('header', {}, html('h2', {}, title), html('div', { class: 'actions' }, actions)),
     ...content);
 
-/** @type {(label: string, value: string, href?: string) => HTMLElement} */
+/**
+ * @param {string} label
+ * @param {string} value
+ * @param {string} [href]
+ */
 export const tile = (label, value, href) =>
   html(href ? 'a' : 'div', { class: 'tile', href }, html('span', {}, label), html('strong', {}, value));
 

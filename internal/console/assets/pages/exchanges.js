@@ -18,8 +18,8 @@ const layout = {
   columns: [
     { title: 'Name', sort: 'name', cell: exchangeLink },
     { title: 'Virtual host', sort: 'vhost', cell: (x) => name(x.vhost) },
-    { title: 'Type', sort: 'type', cell: (x) => x.type },
-    { title: 'Features', cell: features },
+    { title: 'Type', sort: 'type', kind: 'minor', cell: (x) => x.type },
+    { title: 'Features', kind: 'minor', cell: features },
     { title: 'In', sort: 'message_stats.publish_in_details.rate', kind: 'number', cell: (x) => rate(x.message_stats.publish_in_details.rate) },
     { title: 'Unroutable', sort: 'message_stats.unroutable', kind: 'number', cell: (x) => count(x.message_stats.unroutable) },
     { title: 'Unmatched keys', sort: 'message_stats.unmatched_keys', kind: 'number', cell: (x) => count(x.message_stats.unmatched_keys) },
@@ -39,7 +39,7 @@ function declare(vhosts) {
   routesAsField.hidden = true;
   type.addEventListener('change', () => routesAsField.toggleAttribute('hidden', type.value !== delayedType));
   const [durable, autoDelete, internal] = [checkbox(true), checkbox(), checkbox()];
-  const args = textarea({ rows: 3, placeholder: 'alternate-exchange = unrouted' });
+  const args = textarea({ placeholder: 'alternate-exchange = unrouted' });
   ask({
     title: 'Declare an exchange',
     verb: 'Declare',

@@ -6,11 +6,22 @@ import { chart, sampleMillis } from '../lib/chart.js';
 import { html, patch } from '../lib/dom.js';
 import { bytes, count, duration, rate } from '../lib/format.js';
 import { address, queueLink } from '../lib/links.js';
-import { hasTag } from '../lib/session.js';
+import { hasTag, sessionEvents } from '../lib/session.js';
 import { table } from '../lib/table.js';
 import { card, facts, heading, name, tile } from '../lib/widgets.js';
 
 const longestPauseMillis = 5000;
+
+const newCharts = () => ({
+  rates: chart('Message rates', ['Published', 'Delivered', 'Acknowledged', 'Unroutable'], rate),
+  depths: chart('Messages', ['Ready', 'Unacknowledged', 'Held'], count),
+});
+
+// The charts outlast a look at another page, but not the login.
+let charts = newCharts();
+sessionEvents.addEventListener('change', () => {
+  charts = newCharts();
+});
 
 /** @type {Layout<Queue>} */
 const longestLayout = {
@@ -45,8 +56,7 @@ const nodeFacts = (overview, node) => facts([
 /** @param {View} view */
 export function overviewPage(view) {
   const tiles = html('div', { class: 'tiles' });
-  const rates = chart('Message rates', ['Published', 'Delivered', 'Acknowledged', 'Unroutable'], rate);
-  const depths = chart('Messages', ['Ready', 'Unacknowledged', 'Held'], count);
+  const { rates, depths } = charts;
   const longest = html('div');
   const node = html('div');
 

@@ -22,7 +22,8 @@ const consumerLayout = {
     { title: 'Tag', cell: (c) => name(c.consumer_tag) },
     {
       title: 'Connection',
-      cell: ({ channel_details: { connection_name: search } }) => html('a', { class: 'name', href: address('connections', { search }) }, search),
+      cell: ({ queue: { vhost }, channel_details: { connection_name: search } }) =>
+        html('a', { class: 'name', href: address('connections', { vhost, search }) }, search),
     },
     { title: 'User', cell: (c) => name(c.channel_details.user) },
     { title: 'State', cell: (c) => [c.active ? badge('active', 'good') : badge('waiting'), !c.ack_required && badge('no acks', 'warn')] },
@@ -70,7 +71,7 @@ export async function queuePage(view) {
     patch(tiles,
       tile('Ready', count(now.messages_ready)),
       tile('Unacknowledged', count(now.messages_unacknowledged)),
-      tile('Size of the ready', bytes(now.message_bytes)),
+      tile('Ready, by size', bytes(now.message_bytes)),
       tile('Consumers', count(now.consumers)));
     rates.add([stats.publish_details.rate, stats.deliver_get_details.rate, stats.ack_details.rate]);
     depths.add([now.messages_ready, now.messages_unacknowledged]);
@@ -86,9 +87,11 @@ export async function queuePage(view) {
     watch.problem,
     tiles,
     html('div', { class: 'pair' }, rates.element, depths.element),
-    card('Messages',
-      [button('Refresh', () => view.refresh(), 'small'), button('Move messages', () => move(view), 'small'), button('Send dead letters back', () => revive(view), 'small')],
-      messageList(view, queuePath(queue, 'messages'), 'No messages are ready.')),
+    card('Messages', [
+      button('Refresh', () => view.refresh(), 'small'),
+      button('Move messages', () => move(view), 'small'),
+      button('Send dead letters back', () => revive(view), 'small'),
+    ], messageList(view, queuePath(queue, 'messages'), 'No messages are ready.')),
     card('Bindings', button('Add a binding', () => bind(view, [vhost], { queue: queue.name }), 'small'),
       innerList(view, queuePath(queue, 'bindings'), bindingLayout(view))),
     card('Consumers', null, consumers),

@@ -15,8 +15,8 @@ const layout = {
   columns: [
     { title: 'Name', sort: 'name', cell: queueLink },
     { title: 'Virtual host', sort: 'vhost', cell: (q) => name(q.vhost) },
-    { title: 'Type', sort: 'type', cell: (q) => q.type },
-    { title: 'Features', cell: features },
+    { title: 'Type', sort: 'type', kind: 'minor', cell: (q) => q.type },
+    { title: 'Features', kind: 'minor', cell: features },
     { title: 'Ready', sort: 'messages_ready', kind: 'number', cell: (q) => count(q.messages_ready) },
     { title: 'Unacked', sort: 'messages_unacknowledged', kind: 'number', cell: (q) => count(q.messages_unacknowledged) },
     { title: 'Consumers', sort: 'consumers', kind: 'number', cell: (q) => count(q.consumers) },
@@ -35,7 +35,7 @@ function declare(vhosts) {
   const type = select([vhostDefault, 'classic', 'quorum']);
   const durable = checkbox(true);
   const autoDelete = checkbox();
-  const args = textarea({ rows: 4, placeholder: 'x-dead-letter-exchange = dead\nx-message-ttl = 60000\nx-max-length = 1000' });
+  const args = textarea({ placeholder: 'x-dead-letter-exchange = dead\nx-message-ttl = 60000\nx-max-length = 1000' });
   ask({
     title: 'Declare a queue',
     verb: 'Declare',

@@ -98,7 +98,7 @@ async function showRoute(route) {
   const others = await bindingsNotTaken(route);
   const partial = route.edges.length > drawn.edges || route.explanation.keys.length > drawn.keys;
   return [
-    card('Route', verdict(route),
+    card('Route', html('div', { class: 'actions', role: 'status' }, verdict(route)),
       html('div', { class: 'scroll' }, routeDiagram(route)),
       partial && html('p', { class: 'note' }, `The diagram stops at ${drawn.keys} keys and ${drawn.edges} bindings.`)),
     card('Bindings on the way', null,
@@ -114,7 +114,7 @@ export async function routePage(view) {
   vhost.value = given.get('vhost') ?? vhost.value;
   const exchange = input({ placeholder: '(default)', value: given.get('exchange') ?? '' });
   const message = envelope(given);
-  const result = html('div', { class: 'stack', 'aria-live': 'polite' });
+  const result = html('div', { class: 'stack' });
 
   const fields = [
     row(field('Virtual host', vhost), field('Exchange', exchange), message.key, message.delay),

@@ -36,7 +36,10 @@ function remove(user) {
   });
 }
 
-/** @type {(view: View, present?: Permission) => Promise<void>} */
+/**
+ * @param {View} view
+ * @param {Permission} [present]
+ */
 async function grant(view, present) {
   const vhost = present ? select([present.vhost]) : vhostSelect(await namesOf('vhosts'));
   const [configure, write, read] = [present?.configure, present?.write, present?.read].map((value = '.*') => input({ value }));

@@ -14,7 +14,7 @@ export const features = ({ durable, auto_delete, exclusive, internal, policy }) 
   auto_delete && badge('auto-delete'),
   exclusive && badge('exclusive'),
   internal && badge('internal'),
-  policy !== undefined && badge(`policy ${policy}`),
+  policy && badge(`policy ${policy}`),
 ];
 
 /** @param {Declared} declared */

@@ -28,6 +28,9 @@ export function envelope(given = new URLSearchParams()) {
     },
 
     /** Leaves out BCC, which must not reach the browser's history or a shared link. */
-    state: () => ({ key: key.value, cc: cc.value, headers: headers.value, delay: delay.value }),
+    state() {
+      const open = readLines(headers).filter((line) => !/^\s*(BCC|x-bcc)\b/i.test(line));
+      return { key: key.value, cc: cc.value, headers: open.join('\n'), delay: delay.value };
+    },
   };
 }

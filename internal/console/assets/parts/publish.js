@@ -15,7 +15,7 @@ import { envelope } from './envelope.js';
  */
 export function publish(view, exchange, { key = '', delayed = false }) {
   const routing = envelope(new URLSearchParams({ key }));
-  const body = textarea({ rows: 5 });
+  const body = textarea();
   const contentType = input({ placeholder: 'application/json' });
   const persistent = checkbox(true);
   ask({

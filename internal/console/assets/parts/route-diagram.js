@@ -1,6 +1,6 @@
 // Draws a route: keys, then exchanges, then queues, with the bindings between them.
 
-/** @import {Edge, Lane, Stop} from './route-layout.js' */
+/** @import {Edge, Stop} from './route-layout.js' */
 /** @import {Exchange, Explanation, KeyVerdict} from '../lib/types.js' */
 import { svg } from '../lib/dom.js';
 import { counted, duration, entries, exchangeName } from '../lib/format.js';
@@ -36,16 +36,17 @@ const kinds = { address: 'Routing key', cc: 'CC', bcc: 'BCC' };
 /** @param {number} index Of a key. */
 export const keyColor = (index) => `color-${index % colors}`;
 
+/** @param {Exchange} exchange */
+function readsKeys({ type, arguments: args }) {
+  if (type === 'x-consistent-hash') return args['hash-header'] === undefined;
+  return ['direct', 'topic'].includes(type === 'x-delayed-message' ? String(args['x-delayed-type']).toLowerCase() : type);
+}
+
 /**
- * Whether a key that no binding matches is a miss: some exchanges never look at keys.
+ * A key that no binding matches is a miss only if some exchange on the way looks at keys.
  * @type {(route: Route, key: KeyVerdict) => boolean}
  */
-export function isUnmatched({ exchanges, first }, key) {
-  const exchange = exchanges.get(first);
-  const type = String(exchange?.type === 'x-delayed-message' ? exchange.arguments['x-delayed-type'] : exchange?.type).toLowerCase();
-  const hashesHeader = type === 'x-consistent-hash' && exchange?.arguments['hash-header'] !== undefined;
-  return !key.matched && type !== 'fanout' && type !== 'headers' && !hashesHeader;
-}
+export const isUnmatched = (route, key) => !key.matched && [...route.exchanges.values()].some(readsKeys);
 
 /** @type {(text: string, width: number) => string} */
 function shorten(text, width) {
@@ -81,9 +82,15 @@ function labelledBox({ x, y }, caption, name) {
   ];
 }
 
-/** @type {(lane: Lane, at: Point) => SVGElement[]} */
-function edgeLabel({ step, keys }, { x, y }) {
-  const full = step.alternate ? 'alternate exchange' : (keys.length > 0 ? step.routing_key || '""' : entries(step.arguments) || 'every message');
+/** @type {(route: Route, edge: Edge) => string} */
+function describeEdge({ exchanges }, { step, keys }) {
+  if (step.alternate) return 'alternate exchange';
+  if (exchanges.get(step.source)?.type === 'x-consistent-hash') return `weight ${step.routing_key}`;
+  return keys.length > 0 ? step.routing_key || '""' : entries(step.arguments) || 'every message';
+}
+
+/** @type {(full: string, keys: number[], at: Point) => SVGElement[]} */
+function edgeLabel(full, keys, { x, y }) {
   const dots = keys.slice(0, maxDots);
   const more = keys.length > maxDots ? `+${keys.length - maxDots} ` : '';
   const dotsWidth = dots.length * dotPitch;
@@ -151,7 +158,7 @@ export function routeDiagram(route) {
     const style = lane.step.alternate ? 'alternate' : lane.keys.length > 0 ? keyColor(lane.keys[0]) : '';
     return svg('g', { class: `edge ${style}` },
       arrow(`M${out.x} ${out.y}${curve(out, start)}H${end.x}${curve(end, { x: tip.x - 7, y: tip.y })}`, tip),
-      edgeLabel(lane, start));
+      edgeLabel(describeEdge(route, lane), lane.keys, start));
   });
 
   const exchangeNodes = stops.map((stop) => {

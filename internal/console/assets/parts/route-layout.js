@@ -56,7 +56,12 @@ export function layOut(first, edges) {
   /** @param {string} exchange */
   const firstEdgeTo = (exchange) => edges.find(({ step }) => step.destination_type === 'exchange' && step.destination === exchange);
 
-  /** @type {(name: string, again: boolean, parent?: Stop) => Stop} */
+  /**
+   * @param {string} name
+   * @param {boolean} again
+   * @param {Stop} [parent]
+   * @returns {Stop}
+   */
   function place(name, again, parent) {
     const stop = { name, again, parent, column: parent ? parent.column + 1 : 0, row: 0 };
     const leaving = edges.filter(({ step }) => !again && step.source === name);
