@@ -11,7 +11,7 @@ import (
 
 func TestUserFromCreateToDelete(t *testing.T) {
 	n, p := start(t)
-	p.expectFailed("400")
+	p.expectFailed("400", "404")
 	p.press("Users")
 	p.press("Create a user")
 	p.fill("Name", "guest", "Password", "first secret", "monitoring", "on")

@@ -63,7 +63,7 @@ func TestRefusalIsShownAndKeepsTheSession(t *testing.T) {
 	p.see(".problem", "needs the tag 'administrator'")
 
 	n.change(http.MethodDelete, "users/viewer", "")
-	p.text(`location.hash = "#/queues"`)
+	p.visit("queues")
 	p.see("button", "Log in")
 }
 
@@ -76,6 +76,8 @@ func TestMissingThingsAreNamed(t *testing.T) {
 	p.press("Try again")
 	p.see("h1", "gone")
 
+	p.visit("queue")
+	p.see(".problem", "A name is missing.")
 	p.visit("constructor")
 	p.see("h1", "No such page")
 

@@ -136,6 +136,7 @@ func TestTenThousandQueuesComeByThePage(t *testing.T) {
 	p.press("Queues")
 	p.see(".pager", "1–50 of 10,001")
 	p.count("tbody tr", 50)
+	p.see(firstRow, "q-00000 / classic durable 0 0 0")
 	p.press("Next")
 	p.see(firstRow, "q-00050")
 	p.do(chromedp.Reload())

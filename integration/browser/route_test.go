@@ -41,9 +41,15 @@ func TestRouteIsDrawn(t *testing.T) {
 	p.see("tr", "order.*.refunded refunds not taken")
 	p.inspect("route")
 	n.wantReady("billing", 0)
+	first := p.text("location.href")
 
-	if address := p.text("location.href"); strings.Contains(address, "audit") {
-		t.Errorf("the address %s shows the BCC key", address)
+	p.fill("BCC", "", "Headers", `BCC = ["audit.payments"]`, "Delay in seconds", "60")
+	p.press("Explain")
+	p.see(card("Route"), "Held for 1 min", "Reaches 4 queues")
+	for _, address := range []string{first, p.text("location.href")} {
+		if !strings.Contains(address, "warehouse.lyon") || strings.Contains(address, "audit") {
+			t.Errorf("the address %s must have the CC keys and lack the BCC key", address)
+		}
 	}
 	p.do(chromedp.Reload())
 	p.see(card("Route"), "Reaches 3 queues")
@@ -73,6 +79,12 @@ func TestRouteThroughAlternatesCyclesAndDeadEnds(t *testing.T) {
 	p.press("Explain")
 	p.see(".diagram .edge", "size = 5")
 	p.see(".diagram .key", "not used")
+
+	n.exchange("spread", "x-consistent-hash", nil)
+	n.boundQueue("shard", "spread", "3")
+	p.fill("Exchange", "spread")
+	p.press("Explain")
+	p.see(".diagram .edge", "weight 3")
 
 	p.fill("Exchange", "", "CC", strings.Join(harness.Numbered("key", 100), "\n"))
 	p.press("Explain")

@@ -102,10 +102,10 @@ func (p *tab) text(expression string) string {
 	return run(p, chromedp.Evaluate[string]("String("+expression+")"))
 }
 
-// attempt repeats a function of user.js until it succeeds.
-func (p *tab) attempt(function string, arguments ...string) {
+// attempt repeats an action of user.js until it succeeds.
+func (p *tab) attempt(action string, arguments ...string) {
 	p.t.Helper()
-	call := fmt.Sprintf("%s.%s(...%s ?? [])", userScript, function, toJSON(p.t, arguments))
+	call := fmt.Sprintf("%s(%q, ...%s ?? [])", userScript, action, toJSON(p.t, arguments))
 	poll := time.NewTicker(20 * time.Millisecond)
 	defer poll.Stop()
 	for limit := time.Now().Add(harness.Patience); ; <-poll.C {
@@ -114,7 +114,7 @@ func (p *tab) attempt(function string, arguments ...string) {
 			return
 		}
 		if time.Now().After(limit) {
-			p.t.Fatalf("%s %q: %s. The page says:\n%s", function, arguments, obstacle, p.text("document.body.innerText"))
+			p.t.Fatalf("%s %q: %s. The page says:\n%s", action, arguments, obstacle, p.text("document.body.innerText"))
 		}
 	}
 }
@@ -175,8 +175,8 @@ func (p *tab) visit(page string, parameters ...string) {
 	for pair := range slices.Chunk(parameters, 2) {
 		query.Set(pair[0], pair[1])
 	}
-	p.text(`document.querySelector("main").dataset.left = location.hash = ` + toJSON(p.t, "#/"+page+"?"+query.Encode()))
-	p.count("main:not([data-left], [aria-busy])", 1)
+	p.attempt("visit", "#/"+page+"?"+query.Encode())
+	p.count("main:not([aria-busy])", 1)
 }
 
 // inspect checks the page's labels and width, and saves its picture if asked to.

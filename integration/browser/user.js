@@ -1,13 +1,25 @@
-// What a user does, by the words on the screen. Each function returns "" once it has
+// What a user does, by the words on the screen. Each action returns "" once it has
 // succeeded, and otherwise what stands in its way.
-(() => {
+((action, ...args) => {
   const squeeze = (text) => text.replace(/\s+/g, ' ').trim();
   const textOf = (element) => squeeze(element.innerText ?? element.textContent);
   const visible = (root, selector) => [...root.querySelectorAll(selector)].filter((element) => element.checkVisibility());
   // A modal dialog makes the rest of the page inert.
   const reachable = (selector) => visible(document.querySelector('dialog[open]') ?? document, selector);
 
-  return {
+  // The console learns of a new address a moment later. Until then the old page is not to be used.
+  // The handler returns nothing, as false would cancel the navigation.
+  navigation.onnavigate = ({ hashChange }) => {
+    if (hashChange) document.querySelector('main')?.toggleAttribute('data-left', true);
+  };
+  if (document.querySelector('main[data-left]')) return 'the page is being left';
+
+  const actions = {
+    visit(address) {
+      location.hash = address;
+      return '';
+    },
+
     press(label, rowText) {
       const found = reachable('a, button:enabled, summary').filter((element) =>
         (element.matches('summary') ? textOf(element).includes(label) : textOf(element) === label) &&
@@ -47,4 +59,5 @@
       return scrollWidth > clientWidth ? `it is ${scrollWidth} pixels wide in a window of ${clientWidth}` : '';
     },
   };
-})()
+  return actions[action](...args);
+})
