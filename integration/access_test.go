@@ -203,6 +203,7 @@ func TestOperatorsSeeAnAMQP10Client(t *testing.T) {
 
 	connection := listed(t, "connections", "user", user)
 	wantFields(t, connection, table{"protocol": "AMQP 1.0", "auth_mechanism": "PLAIN", "ssl": false, "channels": 1.0})
+	wantFields(t, connection, table{"container_id": "till 4"})
 	wantFields(t, connection["client_properties"], table{"product": "shop", "container_id": "till 4"})
 	wantFields(t, listed(t, "channels", "user", user), table{"messages_unacknowledged": 1.0, "consumer_count": 1.0})
 	wantFields(t, listed(t, "consumers", "consumer_tag", user)["arguments"], table{"rabbitmq:priority": 3.0})

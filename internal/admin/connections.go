@@ -35,6 +35,7 @@ func splitAddress(addr net.Addr) (host string, port int) {
 type connection struct {
 	Name             string        `json:"name"`
 	UserProvidedName string        `json:"user_provided_name,omitempty"`
+	ContainerID      string        `json:"container_id,omitempty"` // AMQP 1.0 only
 	Node             string        `json:"node"`
 	Vhost            string        `json:"vhost"`
 	User             string        `json:"user"`
@@ -56,8 +57,10 @@ type connection struct {
 func (c *call) showConnection(info broker.ConnectionInfo) *connection {
 	host, port := splitAddress(info.Local)
 	given, _ := info.Properties["connection_name"].(string)
+	container, _ := info.Properties["container_id"].(string)
 	return &connection{
-		Name: info.Name, UserProvidedName: given, Node: c.node, Vhost: info.VirtualHost, User: info.User, State: running,
+		Name: info.Name, UserProvidedName: given, ContainerID: container,
+		Node: c.node, Vhost: info.VirtualHost, User: info.User, State: running,
 		Protocol: info.Protocol, Mechanism: info.Mechanism, TLS: info.TLS, ConnectedAt: info.Since.UnixMilli(),
 		ClientProperties: showTable(info.Properties), Host: host, Port: port, peer: showPeer(info),
 		Channels: info.Channels, ChannelMax: info.ChannelMax, FrameMax: info.FrameMax, HeartbeatSeconds: int(info.Heartbeat.Seconds()),
