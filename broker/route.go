@@ -137,7 +137,7 @@ func (r *router) hold(x *exchange, m *message.Message, why purpose) (held bool, 
 
 // match follows the bindings of one exchange for all of the message's keys.
 func (r *router) match(x *exchange, m *message.Message) (matched bool, unmatchedKeys int) {
-	if x.router != nil && x.router.UsesHeaders() {
+	if x.router != nil && !x.router.Cacheable() {
 		r.reusable = false
 	}
 	if x.router != nil && !x.router.UsesKey() {

@@ -11,7 +11,7 @@ func newDirect[D any]() *direct[D] {
 
 func (*direct[D]) Check(string, map[string]any) (string, error) { return "", nil }
 func (*direct[D]) UsesKey() bool                                { return true }
-func (*direct[D]) UsesHeaders() bool                            { return false }
+func (*direct[D]) Cacheable() bool                              { return true }
 
 func (d *direct[D]) Add(b *Binding[D]) {
 	set := d.byKey[b.Key]

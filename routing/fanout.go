@@ -7,7 +7,7 @@ type fanout[D any] struct {
 
 func (*fanout[D]) Check(string, map[string]any) (string, error) { return "", nil }
 func (*fanout[D]) UsesKey() bool                                { return false }
-func (*fanout[D]) UsesHeaders() bool                            { return false }
+func (*fanout[D]) Cacheable() bool                              { return true }
 
 func (f *fanout[D]) Add(b *Binding[D])    { f.bindings.add(b) }
 func (f *fanout[D]) Remove(b *Binding[D]) { f.bindings.remove(b) }

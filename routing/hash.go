@@ -67,8 +67,8 @@ func allDigits(s string) bool {
 	return true
 }
 
-func (h *consistentHash[D]) UsesKey() bool     { return h.header == "" }
-func (h *consistentHash[D]) UsesHeaders() bool { return h.header != "" }
+func (h *consistentHash[D]) UsesKey() bool   { return h.header == "" }
+func (h *consistentHash[D]) Cacheable() bool { return h.header == "" }
 
 func (*consistentHash[D]) Check(key string, _ map[string]any) (string, error) {
 	switch weight, capped := parseWeight(key); {

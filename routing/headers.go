@@ -65,8 +65,8 @@ func wantedValue(argument any) string {
 	return string(appendCanonical(nil, argument))
 }
 
-func (*headersRouter[D]) UsesKey() bool     { return false }
-func (*headersRouter[D]) UsesHeaders() bool { return true }
+func (*headersRouter[D]) UsesKey() bool   { return false }
+func (*headersRouter[D]) Cacheable() bool { return false }
 
 func (*headersRouter[D]) Check(_ string, arguments map[string]any) (string, error) {
 	r, err := parseRule(arguments)

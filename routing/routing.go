@@ -18,6 +18,7 @@ const (
 	HeadersType    = "headers"
 	Delayed        = "x-delayed-message"
 	ConsistentHash = "x-consistent-hash"
+	LocalRandom    = "x-local-random"
 )
 
 const delayedTypeArgument = "x-delayed-type"
@@ -58,8 +59,8 @@ type Router[D any] interface {
 	Match(dst []*Binding[D], key []byte, headers Headers) []*Binding[D]
 	// UsesKey is false if one call of Match serves all of a message's keys.
 	UsesKey() bool
-	// UsesHeaders is false if the results of Match may be cached by key.
-	UsesHeaders() bool
+	// Cacheable is true if the results of Match depend on nothing but the key.
+	Cacheable() bool
 }
 
 // New returns an empty router for an exchange with this type and these
@@ -83,9 +84,11 @@ func New[D any](exchangeType string, arguments map[string]any) (Router[D], error
 		return New[D](inner, nil)
 	case ConsistentHash:
 		return newConsistentHash[D](arguments)
+	case LocalRandom:
+		return &random[D]{}, nil
 	default:
-		return nil, fmt.Errorf("unknown exchange type %s: use %s, %s, %s, %s, %s or %s",
-			describe(exchangeType), Direct, Topic, Fanout, HeadersType, Delayed, ConsistentHash)
+		return nil, fmt.Errorf("unknown exchange type %s: use %s, %s, %s, %s, %s, %s or %s",
+			describe(exchangeType), Direct, Topic, Fanout, HeadersType, Delayed, ConsistentHash, LocalRandom)
 	}
 }
 

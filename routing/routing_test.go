@@ -167,19 +167,20 @@ func TestNewNamesTheCauseAndTheChoices(t *testing.T) {
 
 func TestRoutersTellWhatTheyRead(t *testing.T) {
 	for _, tc := range []struct {
-		exchangeType string
-		arguments    table
-		key, headers bool
+		exchangeType   string
+		arguments      table
+		key, cacheable bool
 	}{
-		{Direct, nil, true, false},
-		{Topic, nil, true, false},
-		{Fanout, nil, false, false},
-		{HeadersType, nil, false, true},
-		{ConsistentHash, nil, true, false},
-		{ConsistentHash, table{"hash-header": "account"}, false, true},
+		{Direct, nil, true, true},
+		{Topic, nil, true, true},
+		{Fanout, nil, false, true},
+		{HeadersType, nil, false, false},
+		{ConsistentHash, nil, true, true},
+		{ConsistentHash, table{"hash-header": "account"}, false, false},
+		{LocalRandom, nil, false, false},
 	} {
-		if x := newExchange(t, tc.exchangeType, tc.arguments); x.UsesKey() != tc.key || x.UsesHeaders() != tc.headers {
-			t.Errorf("%s %v: uses key %t, headers %t", tc.exchangeType, tc.arguments, x.UsesKey(), x.UsesHeaders())
+		if x := newExchange(t, tc.exchangeType, tc.arguments); x.UsesKey() != tc.key || x.Cacheable() != tc.cacheable {
+			t.Errorf("%s %v: uses key %t, cacheable %t", tc.exchangeType, tc.arguments, x.UsesKey(), x.Cacheable())
 		}
 	}
 }

@@ -32,7 +32,7 @@ type topicNode[D any] struct {
 
 func (*topic[D]) Check(string, map[string]any) (string, error) { return "", nil }
 func (*topic[D]) UsesKey() bool                                { return true }
-func (*topic[D]) UsesHeaders() bool                            { return false }
+func (*topic[D]) Cacheable() bool                              { return true }
 
 func (t *topic[D]) Add(b *Binding[D]) {
 	n := &t.root

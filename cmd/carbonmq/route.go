@@ -83,7 +83,8 @@ func (x exchangeSummary) matching() string {
 
 func (x exchangeSummary) usesKeys() bool {
 	kind := x.matching()
-	return kind != "fanout" && kind != "headers" && (kind != "x-consistent-hash" || x.Arguments["hash-header"] == nil)
+	return kind != "fanout" && kind != "headers" && kind != "x-local-random" &&
+		(kind != "x-consistent-hash" || x.Arguments["hash-header"] == nil)
 }
 
 func (a *api) exchanges(ctx context.Context) (all []exchangeSummary, err error) {
@@ -186,6 +187,8 @@ func (t *routeTree) reason(from exchangeSummary, step routeStep) string {
 		return fmt.Sprintf("%s hashes here (weight %s)", t.Keys[step.KeyIndex], step.BindingKey)
 	case kind == "x-consistent-hash":
 		return fmt.Sprintf("header %v hashes here (weight %s)", from.Arguments["hash-header"], step.BindingKey)
+	case kind == "x-local-random":
+		return "chosen at random this time"
 	case byKey && step.Source == "":
 		return fmt.Sprintf("%s is a queue's name", t.Keys[step.KeyIndex])
 	case byKey:

@@ -31,7 +31,8 @@ func TestRouteDrawsEveryWay(t *testing.T) {
 		"exchange declare hash --type x-consistent-hash",
 		"exchange declare later --type x-delayed-message --arg x-delayed-type=Fanout",
 		"queue declare eu --bind orders:eu.# --bind hash:3",
-		"queue declare big --bind lost --bind later",
+		"exchange declare any --type x-local-random",
+		"queue declare big --bind lost --bind later --bind any",
 		"binding add orders fan eu.* --to-exchange",
 		"binding add fan orders --to-exchange",
 		"binding add fan amq.headers --to-exchange",
@@ -61,6 +62,7 @@ key "us" matches nothing
 		equal(t, b.do("route "+line), want)
 	}
 	contains(t, b.do("route hash k"), `key "k" hashes here (weight 3) → queue eu`)
+	contains(t, b.do("route any k"), "chosen at random this time → queue big", "keys play no part")
 	contains(t, b.do("route later --header x-delay:=3000"), "held for 3s", "keys play no part")
 	contains(t, b.ok("route", "", "eu"), `key "eu" is a queue's name → queue eu`)
 	equal(t, strings.Join(decode[explanation](t, b.do("route orders eu.a.b --json")).Queues, " "), "eu")
