@@ -198,6 +198,9 @@ func (ch *change) addBinding(b *binding) error {
 	if err := b.source.vhost.checkRoom("bindings", len(b.source.vhost.bindings)); err != nil {
 		return err
 	}
+	if err := checkArgumentNames(b.route.Arguments); err != nil {
+		return err
+	}
 	warning, err := b.source.router.Check(b.key, b.route.Arguments)
 	if err != nil {
 		return refuse(InvalidArgument, "cannot bind to %s: %v", b.source, err)

@@ -87,7 +87,7 @@ func (c *Client) DeclareTemporaryQueue() (name string, err error) {
 
 func (ch *change) addQueue(v *vhost, spec QueueSpec, declarer *Client) (*queue, error) {
 	q, err := v.newQueue(ch.newID(), spec)
-	if err != nil {
+	if err = cmp.Or(err, checkArgumentNames(spec.Arguments)); err != nil {
 		return nil, err
 	}
 	if q.volatile = isReplyName(spec.Name); !q.volatile {

@@ -146,7 +146,7 @@ func (c *Client) DeclareExchange(spec ExchangeSpec) (created bool, err error) {
 }
 
 func (ch *change) addExchange(v *vhost, spec ExchangeSpec) (*exchange, error) {
-	if err := cmp.Or(checkNewName("exchange", spec.Name), v.checkRoom("exchanges", len(v.exchanges))); err != nil {
+	if err := cmp.Or(checkNewName("exchange", spec.Name), checkArgumentNames(spec.Arguments), v.checkRoom("exchanges", len(v.exchanges))); err != nil {
 		return nil, err
 	}
 	x, err := v.newExchange(ch.newID(), spec)

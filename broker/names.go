@@ -72,3 +72,25 @@ func quote(value any, present bool) string {
 	}
 	return fmt.Sprintf("'%.100s'", fmt.Sprint(value))
 }
+
+// checkArgumentNames refuses a name, at any depth, that AMQP 0-9-1 could not carry.
+func checkArgumentNames(value any) error {
+	switch value := value.(type) {
+	case message.Table:
+		for name, inner := range value {
+			if len(name) > maxNameBytes {
+				return refuse(InvalidArgument, "argument name %.32q... of %d bytes; the limit is %d", name, len(name), maxNameBytes)
+			}
+			if err := checkArgumentNames(inner); err != nil {
+				return err
+			}
+		}
+	case []any:
+		for _, inner := range value {
+			if err := checkArgumentNames(inner); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
