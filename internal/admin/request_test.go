@@ -1,11 +1,15 @@
 package admin_test
 
 import (
+	"bufio"
 	"fmt"
 	"io"
+	"net"
+	"net/http"
 	"net/url"
 	"strings"
 	"testing"
+	"time"
 )
 
 // padded is a JSON text followed by blanks without end.
@@ -36,8 +40,6 @@ func TestBodiesAtAndPastTheirBounds(t *testing.T) {
 		{"PUT /api/queues/%2F/q", "{}", 20 << 20, true, 201},
 		{"POST /api/definitions", queues, 256<<20 + 1, false, 413},
 		{"POST /api/definitions", queues, 20<<20 + 1, false, 204},
-		// It passes the bound, and a bad first byte saves the seconds of parsing it.
-		{"POST /api/definitions", "\x80", 256 << 20, false, 400},
 	} {
 		r := c.with("Expect", "100-continue").request(tc.line, padded(tc.text, tc.size))
 		if !tc.chunked {
@@ -45,6 +47,28 @@ func TestBodiesAtAndPastTheirBounds(t *testing.T) {
 		}
 		if status, _, answer, err := exchange(r); status != tc.want || status == 413 && !strings.Contains(answer, fmt.Sprint(tc.size-1)) {
 			t.Errorf("%+v: got %d %s, %v", tc, status, answer, err)
+		}
+	}
+}
+
+// The answer to Expect shows whether the server would read a body, so none is sent.
+func TestDeclaredLengthIsJudgedBeforeTheBodyIsRead(t *testing.T) {
+	c := start(t)
+	for _, tc := range []struct {
+		line  string
+		bound int64
+	}{{"PUT /api/queues/%2F/q", 20 << 20}, {"POST /api/definitions", 256 << 20}} {
+		for size, want := range map[int64]int{tc.bound: http.StatusContinue, tc.bound + 1: http.StatusRequestEntityTooLarge} {
+			r := c.request(tc.line, nil)
+			conn := must(net.Dial("tcp", r.Host))(t)
+			check(t, conn.SetDeadline(time.Now().Add(time.Minute)))
+			must(fmt.Fprintf(conn, "%s HTTP/1.1\r\nHost: %s\r\nAuthorization: %s\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n",
+				tc.line, r.Host, r.Header.Get("Authorization"), size))(t)
+			response, err := http.ReadResponse(bufio.NewReader(conn), r)
+			check(t, err)
+			equal(t, fmt.Sprintf("%s with %d bytes", tc.line, size), response.StatusCode, want)
+			check(t, response.Body.Close())
+			check(t, conn.Close())
 		}
 	}
 }
@@ -64,6 +88,10 @@ func TestBadRequestsNameTheCause(t *testing.T) {
 		{400, declare, `{"arguments": 1}`, "want an object"},
 		{400, declare, `{"arguments": {"x-max-length": "many"}}`, "x-max-length"},
 		{400, declare, `{"arguments": {"a": ` + deep + `}}`, "64"},
+		{400, declare, `{"arguments": {"` + long + `": 1}}`, "of 256 bytes; the limit is 255"},
+		{400, declare, `{"arguments": {"a": [{"` + long + `": 1}]}}`, "argument name"},
+		{400, "PUT /api/exchanges/%2F/x", `{"type": "topic", "arguments": {"` + long + `": 1}}`, "argument name"},
+		{400, "POST /api/bindings/%2F/e/amq.headers/q/q", `{"arguments": {"` + long + `": 1}}`, "argument name"},
 		{400, "PUT /api/queues/%2F/" + long, ``, "255"},
 		{400, "PUT /api/queues/%2F/q", `{"durable": false}`, "durable"},
 		{401, "PUT /api/queues/%2F/amq.mine", ``, "amq."},
