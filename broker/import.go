@@ -41,19 +41,19 @@ func (b *Broker) Import(d Definitions) error {
 	return b.change(func(ch *change) error {
 		for i, u := range d.Users {
 			if _, err := ch.putUser(u, hashes[i]); err != nil {
-				return fmt.Errorf("user '%s': %w", u.Name, err)
+				return inEntry("user '"+u.Name+"'", err)
 			}
 		}
 		for _, p := range d.Parameters {
 			if _, err := ch.putParameter(p); err != nil {
-				return fmt.Errorf("global parameter '%s': %w", p.Name, err)
+				return inEntry("global parameter '"+p.Name+"'", err)
 			}
 		}
 		planned := map[string]*plannedVhost{}
 		for _, def := range d.VirtualHosts {
 			v, err := ch.importVhost(def)
 			if err != nil {
-				return fmt.Errorf("vhost '%s': %w", def.Name, err)
+				return inEntry("vhost '"+def.Name+"'", err)
 			}
 			if planned[def.Name] == nil {
 				planned[def.Name] = newPlannedVhost(v)
@@ -64,6 +64,14 @@ func (b *Broker) Import(d Definitions) error {
 		}
 		return nil
 	})
+}
+
+// inEntry has an error name the entry at fault, once.
+func inEntry(entry string, err error) error {
+	if strings.Contains(err.Error(), entry) {
+		return err
+	}
+	return fmt.Errorf("%s: %w", entry, err)
 }
 
 // Import is Broker.Import for administrators.
@@ -132,12 +140,12 @@ func (p *plannedVhost) exchange(name string) (*exchange, error) {
 func (p *plannedVhost) plan(ch *change, def VirtualHostDefinition) error {
 	for _, spec := range def.Exchanges {
 		if err := p.planExchange(ch, spec); err != nil {
-			return fmt.Errorf("%s: %w", p.current.describe("exchange", spec.Name), err)
+			return inEntry(p.current.describe("exchange", spec.Name), err)
 		}
 	}
 	for _, spec := range def.Queues {
 		if err := p.planQueue(ch, spec); err != nil {
-			return fmt.Errorf("%s: %w", p.current.describe("queue", spec.Name), err)
+			return inEntry(p.current.describe("queue", spec.Name), err)
 		}
 	}
 	for _, spec := range def.Bindings {

@@ -68,3 +68,18 @@ func TestRefusedFileChangesNothing(t *testing.T) {
 		}
 	}
 }
+
+func TestRefusalNamesTheEntryOnce(t *testing.T) {
+	b, _ := openBroker(t)
+	for _, tc := range []struct{ section, fields string }{
+		{"queues", `"arguments": {"x-max-length": "many"}`},
+		{"queues", `"arguments": {"` + strings.Repeat("n", 256) + `": 1}`},
+		{"exchanges", `"type": "odd"`},
+		{"policies", `"pattern": "(", "definition": {"max-length": 1}`},
+	} {
+		err := parse(t, `{"`+tc.section+`": [{"vhost": "/", "name": "culprit", `+tc.fields+`}]}`).Load(b, zerolog.Nop())
+		if err == nil || strings.Count(err.Error(), "'culprit'") != 1 || strings.Count(err.Error(), "vhost '/'") != 1 {
+			t.Errorf("%s with %s: got %v", tc.section, tc.fields, err)
+		}
+	}
+}
