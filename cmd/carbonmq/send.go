@@ -131,9 +131,24 @@ func transfer(ctx context.Context, conn *amqp.Conn, target string, m *amqp.Messa
 	}
 	receipt, err := sender.SendWithReceipt(ctx, m, nil)
 	if err != nil {
-		return nil, err
+		return nil, heldBack(ctx, err)
 	}
-	return receipt.Wait(ctx)
+	outcome, err := receipt.Wait(ctx)
+	return outcome, heldBack(ctx, err)
+}
+
+// heldBack explains a wait for credit or an outcome that ctx ended. go-amqp reports
+// the first as an AMQP error, as if the broker had sent one.
+func heldBack(ctx context.Context, err error) error {
+	switch {
+	case err == nil || ctx.Err() == nil:
+		return err
+	case errors.Is(ctx.Err(), context.DeadlineExceeded):
+		return errors.New("the message was not accepted in time: the broker may be holding publishers back for lack of disk or memory; " +
+			"see its log, check whether the message arrived, and allow more with --timeout")
+	default:
+		return ctx.Err()
+	}
 }
 
 func outcomeError(outcome amqp.DeliveryState, target string) error {
