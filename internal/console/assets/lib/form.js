@@ -70,7 +70,7 @@ export function suggestions(control, path) {
 export const readLines = (control) => control.value.split('\n').filter((line) => line.trim() !== '');
 
 /** Goes with a control that readTable reads. */
-export const tableHint = 'One name = value a line. 5 is a number, "5" is text.';
+export const tableHint = 'Lines of name = value. 5 is a number, "5" is text.';
 
 /**
  * Reads each value as JSON if it is that, and as text otherwise.

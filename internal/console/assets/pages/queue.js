@@ -71,7 +71,7 @@ export async function queuePage(view) {
     patch(tiles,
       tile('Ready', count(now.messages_ready)),
       tile('Unacknowledged', count(now.messages_unacknowledged)),
-      tile('Ready, by size', bytes(now.message_bytes)),
+      tile('Size of ready messages', bytes(now.message_bytes)),
       tile('Consumers', count(now.consumers)));
     rates.add([stats.publish_details.rate, stats.deliver_get_details.rate, stats.ack_details.rate]);
     depths.add([now.messages_ready, now.messages_unacknowledged]);
@@ -81,7 +81,7 @@ export async function queuePage(view) {
 
   return [
     heading(queue.name, ['Queue in the virtual host ', name(vhost)],
-      button('Publish a message', () => publish(view, { vhost, name: '' }, { key: queue.name })),
+      button('Publish a message', () => publish(view, { vhost, name: '' }, { key: queue.name }), 'primary'),
       button('Purge', async () => purge(view, await load()), 'danger'),
       button('Delete', async () => remove(await load()), 'danger')),
     watch.problem,

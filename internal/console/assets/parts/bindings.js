@@ -70,7 +70,7 @@ export function bind(view, vhosts, known = {}) {
     fields: [
       row(field('From exchange', source), field('Virtual host', vhost)),
       row(field('To', destination), field('Kind', kind)),
-      field('Binding key', key, 'On a topic exchange, * stands for one word and # for any number.'),
+      field('Binding key', key, 'On a topic exchange, * stands for one word and # for zero or more.'),
       field('Arguments', args, tableHint),
       suggestions(source, () => ['exchanges', vhost.value]),
       suggestions(destination, () => [`${kind.value}s`, vhost.value]),

@@ -11,7 +11,7 @@ export function envelope(given = new URLSearchParams()) {
   const delay = input({ type: 'number', min: 0, step: 'any', value: given.get('delay') ?? '' });
   return {
     key: field('Routing key', key),
-    cc: field('CC', cc, 'More routing keys, one a line.'),
+    cc: field('CC', cc, 'More routing keys, one per line.'),
     bcc: field('BCC', bcc, 'Keys that no consumer sees.'),
     headers: field('Headers', headers, tableHint),
     delay: field('Delay in seconds', delay),
