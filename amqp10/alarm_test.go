@@ -24,17 +24,18 @@ func alarmRig(t *testing.T) (*rig, *atomic.Bool, *peer) {
 	return r, &disk.Low, p
 }
 
-func (p *peer) wantCredit(handle, credit uint32) {
+// wantCredit expects a flow for the link with handle 0.
+func (p *peer) wantCredit(credit uint32) {
 	p.t.Helper()
 	flow := want[*wire10.Flow](p)
-	equal(p.t, [2]uint32{flow.Handle.Value, flow.LinkCredit.Value}, [2]uint32{handle, credit})
+	equal(p.t, [2]uint32{flow.Handle.Value, flow.LinkCredit.Value}, [2]uint32{0, credit})
 }
 
 func TestAlarmTakesOnlyThePublishersCredit(t *testing.T) {
 	r, alarm, p := alarmRig(t)
 	r.fill("q", "m")
 	alarm.Store(true)
-	p.wantCredit(0, 0)
+	p.wantCredit(0)
 
 	p.consume(1, "/queues/q", 1)
 	p.wantBody("m")
@@ -51,14 +52,14 @@ func TestAlarmTakesOnlyThePublishersCredit(t *testing.T) {
 	late.wantDetach(wire10.CondTransferLimitExceeded, "credit")
 
 	alarm.Store(false)
-	p.wantCredit(0, publisherCredit)
-	late.wantCredit(0, publisherCredit)
+	p.wantCredit(publisherCredit)
+	late.wantCredit(publisherCredit)
 }
 
 func TestTransfersThatCrossTheRevocationAreTakenUpToABound(t *testing.T) {
 	r, alarm, p := alarmRig(t)
 	alarm.Store(true)
-	p.wantCredit(0, 0)
+	p.wantCredit(0)
 	encoded := durable("")
 	presettled := func(n uint32) (frames []byte) {
 		for range n {
@@ -108,7 +109,7 @@ func TestBusyGoClientIsHeldBackAndKeepsItsLink(t *testing.T) {
 		})
 	}
 	alarm.Store(true)
-	witness.wantCredit(0, 0)
+	witness.wantCredit(0)
 	// Round trips on the same connection go on, and in the end no publish comes between them.
 	for quiet, last := 0, int64(-1); quiet < 100; quiet++ {
 		other, err := conn.NewSession(ctx, nil)

@@ -2,6 +2,7 @@ package broker
 
 import (
 	"cmp"
+
 	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/storage"
 )

@@ -81,11 +81,12 @@ func readWholeArchive(r *meteredReader) error {
 		if err == nil {
 			_, err = io.CopyBuffer(struct{ io.Writer }{io.Discard}, archive, make([]byte, mebibyte))
 		}
-		if errors.As(err, new(*adminclient.TransportError)) {
+		switch {
+		case errors.As(err, new(*adminclient.TransportError)):
 			return err
-		} else if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, tar.ErrHeader) {
+		case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, tar.ErrHeader):
 			return errors.New("the answer is not a whole archive; check --http-url and the broker's log, and try again")
-		} else if err != nil {
+		case err != nil:
 			return err
 		}
 	}

@@ -8,7 +8,7 @@ const (
 	rarestProbe = 5 * time.Second
 )
 
-// Pause, called from Receive, leaves the peer's input unread until Resume or Close.
+// Pause leaves the peer's input unread until Resume or Close. Call it from Receive.
 // That time does not count as the peer's silence.
 //
 // Only a write can show that an unread peer has gone, so probe is sent now and
