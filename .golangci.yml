@@ -3,7 +3,7 @@ version: "2"
 run:
   timeout: 10m
   tests: true
-  build-tags: [browser]
+  build-tags: [browser, smalldisk]
 
 linters:
   default: standard
