@@ -20,6 +20,7 @@ type node struct {
 	t       *testing.T
 	dir     string
 	url     string
+	env     []string // settings of the broker
 	process *process
 }
 
@@ -130,7 +131,7 @@ func (n *node) spawn() *process {
 	}
 	n.t.Cleanup(kill)
 	// None of the developer's CARBONMQ_ variables may reach the broker.
-	p.cmd.Env = []string{"GORACE=atexit_sleep_ms=0"}
+	p.cmd.Env = append([]string{"GORACE=atexit_sleep_ms=0"}, n.env...)
 	stderr, err := p.cmd.StderrPipe()
 	harness.Must(n.t, err)
 	harness.Must(n.t, p.cmd.Start())
