@@ -75,7 +75,8 @@ func (b *Batch) Purge(q *Queue) {
 }
 
 // Apply journals a batch and changes the indexes. If the batch has durable
-// messages it starts a sync, and returns the position to pass to Synced.
+// messages it starts a sync, and returns the position to pass to Synced. A replica
+// returns the position to pass to AwaitCommit.
 func (s *Store) Apply(b *Batch) Position { return s.apply(b, false) }
 
 // ApplySynced is Apply for a batch all of which is waited for.
@@ -85,14 +86,18 @@ func (s *Store) apply(b *Batch, wantSync bool) (end Position) {
 	if len(b.ops) == 0 {
 		return 0
 	}
-	overflowing := s.journal.overflowing()
+	overflowing := s.replica == nil && s.journal.overflowing()
 	for i := range b.ops {
 		// Requeues can go on without end, and losing one loses no message.
 		if o := &b.ops[i]; !overflowing || o.kind != recordRequeue || o.history.Fate != 0 {
 			wantSync = b.encode(o) || wantSync
 		}
 	}
-	if len(b.records) > 0 {
+	switch {
+	case len(b.records) == 0:
+	case s.replica != nil:
+		end, wantSync = s.replica.propose(b.records), true
+	default:
 		end = s.journal.append(b.records, wantSync)
 	}
 	records := b.records
@@ -111,14 +116,17 @@ func (s *Store) apply(b *Batch, wantSync bool) (end Position) {
 		spill(t.index)
 	}
 	s.markChanged()
+	if b.reset(); !wantSync {
+		return 0
+	}
+	return end
+}
+
+func (b *Batch) reset() {
 	clear(b.ops)
 	clear(b.targets)
 	clear(b.records)
 	b.ops, b.targets, b.records, b.bodies = b.ops[:0], b.targets[:0], b.records[:0], b.bodies[:0]
-	if !wantSync {
-		return 0
-	}
-	return end
 }
 
 func spill(ix index) {
@@ -150,6 +158,8 @@ func (b *Batch) encode(o *op) (wantSync bool) {
 			b.bodies = binary.AppendUvarint(appendPlace(b.bodies, t.index, t.id), uint64(t.deadline))
 			wantSync = wantSync || t.id.lane().durable()
 		}
+	case o.kind == recordNote:
+		b.bodies = append(b.bodies, o.message...)
 	case !o.id.lane().durable():
 		return false
 	case o.kind == recordSettle, o.kind == recordPurge:
@@ -226,7 +236,7 @@ func (o *op) apply() {
 func (o *op) enqueue() {
 	both := o.messageSize + o.enqueueSize
 	for _, t := range o.targets {
-		if t.index == nil {
+		if t.index == nil || t.id.lane() == elsewhereLane {
 			continue
 		}
 		e := Entry{

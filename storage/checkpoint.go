@@ -14,6 +14,7 @@ import (
 //
 //	salt | start | synced | metadata generation | clean
 //	number of segments | for each: segment | bytes when last examined
+//	a replica's state, or nothing
 //	for each index: id | is a schedule | saved at | length | state
 //
 // Indexes are saved one by one while the others go on, so each notes the
@@ -26,7 +27,12 @@ type checkpoint struct {
 	clean      bool // it was written on closing
 	// segments are the ones before start that are in use.
 	segments map[segmentID]int64
+	replica  []byte
 	indexes  []byte
+
+	// These are not in the file.
+	used    map[segmentID]int64 // how much of each segment
+	logFrom segmentID
 }
 
 func (c *checkpoint) encode() []byte {
@@ -36,7 +42,7 @@ func (c *checkpoint) encode() []byte {
 	for _, id := range slices.Sorted(maps.Keys(c.segments)) {
 		b = appendUints(b, uint64(id), uint64(c.segments[id]))
 	}
-	return seal(append(b, c.indexes...))
+	return seal(append(varint.AppendBytes(b, c.replica), c.indexes...))
 }
 
 func (s *Store) readCheckpoint() (*checkpoint, error) {
@@ -45,6 +51,10 @@ func (s *Store) readCheckpoint() (*checkpoint, error) {
 	if err != nil {
 		return nil, err
 	}
+	return decodeCheckpoint(path, sealed)
+}
+
+func decodeCheckpoint(path string, sealed []byte) (*checkpoint, error) {
 	content, err := unsealFile(path, checkpointMagic, sealed)
 	if err != nil {
 		return nil, err
@@ -58,6 +68,7 @@ func (s *Store) readCheckpoint() (*checkpoint, error) {
 		id := segmentID(r.Uint())
 		c.segments[id] = int64(r.Uint())
 	}
+	c.replica = r.Bytes()
 	if c.indexes = r.Rest; r.Err() != nil {
 		return nil, &DamageError{path, 0, r.Err().Error()}
 	}
@@ -83,31 +94,35 @@ func (s *Store) writeCheckpoint(c *checkpoint) error {
 	return s.fs.SyncDir(s.dir)
 }
 
-// saveIndexes begins a checkpoint, and returns with it how much of each segment
-// is in use.
-func (s *Store) saveIndexes() (*checkpoint, map[segmentID]int64) {
+// saveIndexes begins a checkpoint.
+func (s *Store) saveIndexes() (*checkpoint, error) {
+	c := &checkpoint{salt: s.journal.segments.salt, used: map[segmentID]int64{}}
+	if s.replica != nil {
+		return c, s.replica.save(c)
+	}
 	// The start comes first: an index that is made later than the list has all
 	// of its batches after it.
-	c := &checkpoint{salt: s.journal.segments.salt, start: s.journal.end()}
-	used := map[segmentID]int64{}
-	var state []byte
+	c.start = s.journal.end()
 	for _, ix := range s.allIndexes() {
-		core := ix.core()
-		core.Lock()
-		if state = ix.appendState(state[:0]); len(state) > 0 {
-			_, isSchedule := ix.(*Schedule)
-			c.indexes = varint.AppendBool(appendUints(c.indexes, uint64(core.id)), isSchedule)
-			c.indexes = varint.AppendBytes(appendUints(c.indexes, uint64(s.journal.end())), state)
-		}
-		ix.addUsage(used)
-		for _, f := range ix.fifos() {
-			for _, p := range f.pages {
-				used[p.position.segment()] += int64(p.size)
-			}
-		}
-		core.Unlock()
+		ix.core().Lock()
+		c.saveIndex(ix, s.journal.end())
+		ix.core().Unlock()
 	}
-	return c, used
+	return c, nil
+}
+
+func (c *checkpoint) saveIndex(ix index, at Position) {
+	if state := ix.appendState(nil); len(state) > 0 {
+		_, isSchedule := ix.(*Schedule)
+		c.indexes = varint.AppendBool(appendUints(c.indexes, uint64(ix.core().id)), isSchedule)
+		c.indexes = varint.AppendBytes(appendUints(c.indexes, uint64(at)), state)
+	}
+	ix.addUsage(c.used)
+	for _, f := range ix.fifos() {
+		for _, p := range f.pages {
+			c.used[p.position.segment()] += int64(p.size)
+		}
+	}
 }
 
 // restoreIndexes passes over those for which find returns nil.

@@ -26,6 +26,12 @@ type laneID uint16
 // fate in place of a priority.
 const doomedLane laneID = 1 << 9
 
+// Two numbers that are no fates mark the lane of a schedule, and a target in another store.
+const (
+	scheduleLane  = doomedLane
+	elsewhereLane = doomedLane | 0xff<<1
+)
+
 func newLaneID(priority uint8, durable bool) laneID {
 	if durable {
 		return laneID(priority) << 1
@@ -56,10 +62,16 @@ type Target struct {
 	deadline Millis
 }
 
+// Elsewhere is a target that only names an index of another store, for Reader.Indexes.
+func Elsewhere(id ID) Target {
+	return Target{index: &Queue{indexCore: indexCore{id: id}}, id: entryID(elsewhereLane, 0)}
+}
+
 // An index is a deterministic state machine: the operations of the journal, live
 // or replayed, are all that changes its content. Every method needs its lock.
 type index interface {
 	core() *indexCore
+	Drop()
 
 	push(lane laneID, e Entry)
 	settle(id EntryID)
@@ -101,6 +113,9 @@ func (c *indexCore) unregister() {
 	c.store.mu.Lock()
 	defer c.store.mu.Unlock()
 	delete(c.store.indexes, c.id)
+	if r := c.store.replica; r != nil && c.store.live {
+		r.propose([]record{newRecord(recordDrop, appendUints(nil, uint64(c.id)))})
+	}
 	c.store.markChanged()
 }
 

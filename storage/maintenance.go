@@ -26,15 +26,23 @@ type maintenance struct {
 
 	pins atomic.Int32 // backups under way
 
-	mu        sync.Mutex // held for a whole round
-	start     Position   // of the last checkpoint
-	lastBytes int        // its size
+	mu        turn      // held for a whole round
+	logFrom   segmentID // the first that a replica's log needs, as of the last checkpoint
+	start     Position  // of the last checkpoint
+	lastBytes int       // its size
 	used      map[segmentID]int64
 	// examined is a segment's usage when it was last searched for dead records, or
 	// else its size. It is searched again when the usage has fallen.
 	examined map[segmentID]int64
 	drafts   []segmentID // rewritten, and waiting for a checkpoint
 }
+
+// A turn is a lock that is held while waiting for other nodes. Unlike a mutex, it lets a
+// simulation see that its waiters are idle.
+type turn chan struct{}
+
+func (t turn) Lock()   { t <- struct{}{} }
+func (t turn) Unlock() { <-t }
 
 func (s *Store) startMaintenance(c *checkpoint) {
 	m := &s.maintenance
@@ -76,7 +84,7 @@ func (s *Store) maintenanceLoop() {
 		}
 		ticks = 0
 		var err error
-		if more, err = s.Maintain(); err != nil {
+		if more, err = s.Maintain(); err != nil && !errors.Is(err, ErrDeposed) {
 			s.log.Warn().Err(err).Msg("cannot write a checkpoint or free space; it will be tried again")
 		}
 	}
@@ -118,18 +126,28 @@ func (s *Store) Maintain() (more bool, err error) {
 // checkpoint writes one and then frees what it no longer needs. It returns how
 // much of each segment is in use.
 func (s *Store) checkpoint(clean bool) (map[segmentID]int64, error) {
+	c, err := s.writeFreshCheckpoint(clean)
+	if err != nil {
+		return nil, err
+	}
+	return c.used, s.free()
+}
+
+func (s *Store) writeFreshCheckpoint(clean bool) (*checkpoint, error) {
 	m := &s.maintenance
 	s.changed.Store(false)
 	s.journal.checkSpace() // which may give up the reserve
-	c, used := s.saveIndexes()
+	c, err := s.saveIndexes()
+	if err != nil {
+		return nil, err
+	}
 	c.clean, c.generation, c.segments = clean, s.metadata.currentGeneration(), map[segmentID]int64{}
 	// Each index was saved with the batches before its own position. They must
 	// all be on disk, or a crash could leave a batch in only some of its indexes.
-	var err error
 	if c.synced, err = s.journal.sync(); err != nil {
 		return nil, err
 	}
-	for id := range used {
+	for id := range c.used {
 		if id < c.start.segment() {
 			c.segments[id] = s.examined(id)
 		}
@@ -137,8 +155,8 @@ func (s *Store) checkpoint(clean bool) (map[segmentID]int64, error) {
 	if err := s.writeCheckpoint(c); err != nil {
 		return nil, err
 	}
-	m.start, m.lastBytes, m.examined = c.start, len(c.indexes), c.segments
-	return used, s.free()
+	m.start, m.logFrom, m.lastBytes, m.examined = c.start, c.logFrom, len(c.indexes)+len(c.replica), c.segments
+	return c, nil
 }
 
 func (s *Store) examined(id segmentID) int64 {
@@ -189,6 +207,9 @@ func (s *Store) rewriteSparse(used map[segmentID]int64) (more bool, err error) {
 	m := &s.maintenance
 	searched, longShot := 0, false
 	for _, id := range slices.Sorted(maps.Keys(m.examined)) {
+		if s.replica != nil && id >= m.logFrom {
+			break
+		}
 		// Usage understates shared messages, so even a small fall may have killed
 		// many. Such a segment is searched too, but only one in a round.
 		halved := used[id] <= m.examined[id]/2

@@ -60,7 +60,7 @@ type Taken struct {
 // NewQueue makes the index of a queue. One that is made before Recover gets back
 // its durable entries.
 func (s *Store) NewQueue(id ID) *Queue {
-	q := &Queue{indexCore: indexCore{store: s, id: id}, resumed: s.recovered}
+	q := &Queue{indexCore: indexCore{store: s, id: id}, resumed: s.live}
 	s.register(q)
 	return q
 }

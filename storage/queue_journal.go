@@ -10,7 +10,9 @@ func (q *Queue) push(id laneID, e Entry) {
 	l.usage.add(&e)
 	if id&doomedLane != 0 {
 		l.taken.Append(e.Seq, takenEntry{Entry: e, history: &History{Fate: id.priority()}})
-		q.doomed = append(q.doomed, entryID(id, e.Seq))
+		if q.resumed {
+			q.doomed = append(q.doomed, entryID(id, e.Seq))
+		}
 		return
 	}
 	l.fresh.push(&q.indexCore, e)
@@ -58,14 +60,18 @@ func (q *Queue) giveBack(id EntryID, t *takenEntry) {
 	}
 }
 
-// purge drops a lane's entries from one on, none of which has been taken.
+// purge drops a lane's entries from one on, none of which is out.
 func (q *Queue) purge(from EntryID) {
 	l := q.lane(from.lane())
 	l.takeBefore(q.store, from.seq())
 	q.ready, q.readyBytes = q.ready-l.fresh.count, q.readyBytes-l.fresh.bytes
 	l.fresh, l.usage = fifo{}, nil
-	for _, t := range l.taken.All() {
-		l.usage.add(&t.Entry)
+	for seq, t := range l.taken.All() {
+		if seq < from.seq() {
+			l.usage.add(&t.Entry)
+		} else { // an earlier leader had taken it, and the one that purged had not
+			l.taken.Remove(seq)
+		}
 	}
 }
 

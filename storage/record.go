@@ -2,6 +2,7 @@ package storage
 
 import (
 	"bufio"
+	"crypto/rand"
 	"errors"
 	"io"
 	"slices"
@@ -46,6 +47,15 @@ const (
 	recordMark                          // how far the journal was synced
 	recordOpened                        // the store was started
 	recordSeal                          // the journal goes on in the next segment
+
+	// Only a replica has these.
+	recordDrop   // an index is dropped: its id
+	recordNote   // a note changes
+	recordExpect // the rest of the entry depends on a note
+	recordOpaque // the data of an entry that is no batch
+	recordLog    // the records before it become entries
+
+	lastRecordKind = iota
 )
 
 type record struct {
@@ -62,6 +72,12 @@ func newRecord(kind recordKind, body []byte) record {
 func (r *record) size() uint32 { return uint32(recordHeaderBytes + len(r.body)) }
 
 type salt uint64
+
+func newSalt() salt {
+	var random [8]byte
+	_, _ = rand.Read(random[:]) // it never fails
+	return salt(be.Uint64(random[:]))
+}
 
 func (s salt) mix(p Position, length uint32, kind byte) uint32 {
 	const odd = 0x9e3779b97f4a7c15

@@ -1,13 +1,14 @@
 package storage
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"path/filepath"
 	"slices"
+
+	"github.com/carbonmq/carbonmq/internal/varint"
 )
 
 var journalStart = position(1, segmentHeaderBytes)
@@ -19,6 +20,11 @@ func (s *Store) Recover() error {
 	if err != nil {
 		return err
 	}
+	s.live = true
+	return s.recoverFrom(c, func(id ID, _ bool) index { return s.indexes[id] })
+}
+
+func (s *Store) recoverFrom(c *checkpoint, find func(id ID, isSchedule bool) index) error {
 	present, drafts, err := s.journal.segments.list()
 	if err != nil {
 		return err
@@ -28,7 +34,7 @@ func (s *Store) Recover() error {
 			return s.journal.segments.damage(position(id, 0), "the file is missing")
 		}
 	}
-	if err := s.restoreIndexes(c, func(id ID, _ bool) index { return s.indexes[id] }); err != nil {
+	if err := s.restoreIndexes(c, find); err != nil {
 		return err
 	}
 	r := replay{store: s, end: c.start, synced: c.synced, generation: c.generation, crashed: !c.clean}
@@ -55,9 +61,7 @@ func (s *Store) loadCheckpoint() (*checkpoint, error) {
 		if !s.IsNew() || len(present) > 0 {
 			return nil, &DamageError{s.path(checkpointFile), 0, "the file is missing"}
 		}
-		var random [8]byte
-		_, _ = rand.Read(random[:]) // it never fails
-		c = &checkpoint{salt: salt(be.Uint64(random[:])), start: journalStart, synced: journalStart}
+		c = &checkpoint{salt: newSalt(), start: journalStart, synced: journalStart}
 		err = s.writeCheckpoint(c)
 		// The directory's own name must last too; a parent that we may not read
 		// was not made by us.
@@ -87,8 +91,10 @@ func (s *Store) resume(r *replay, c *checkpoint) error {
 	s.opened = r.end
 	s.journal.start(file, r.end, s.metadata.currentGeneration())
 	for _, ix := range s.indexes {
-		ix.resume(r.crashed)
-		spill(ix)
+		if s.live {
+			ix.resume(r.crashed)
+			spill(ix)
+		}
 	}
 	// Deliveries leave no record, so without this one a crash could pass for a
 	// clean stop.
@@ -133,7 +139,7 @@ func (r *replay) run(present []segmentID) error {
 	if r.synced > r.end {
 		return segments.damage(r.scanner.next, "a record that had been synced is missing or fails its checksum")
 	}
-	if s.metadata.currentGeneration() < r.generation {
+	if s.replica == nil && s.metadata.currentGeneration() < r.generation {
 		return errStaleMetadata(s.metadata, r.generation)
 	}
 	if damage := s.damage.Load(); damage != nil { // an unreadable page would hide settlements
@@ -181,14 +187,17 @@ func (r *replay) segment() (sealed bool, err error) {
 }
 
 func (r *replay) record(rec *record) error {
-	switch rec.kind {
-	case recordMark:
+	switch replica := r.store.replica; {
+	case rec.kind == recordMark:
 		r.mark(rec)
 		return nil
-	case recordMessage:
+	case replica != nil && rec.kind == recordLog:
+		return replica.readLog(&varint.Reader{Rest: rec.body})
+	case replica != nil: // its batches wait until they are known to be committed
+	case rec.kind == recordMessage:
 		r.message = *rec
-	case recordPage: // replay makes its own pages
-	case recordOpened:
+	case rec.kind == recordPage: // replay makes its own pages
+	case rec.kind == recordOpened:
 	default:
 		o, err := r.batch.decode(rec, r.find)
 		if err != nil {

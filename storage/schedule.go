@@ -41,7 +41,7 @@ func (a sortedRun) Less(b sortedRun) bool { return dueEntry(a.front).Less(dueEnt
 // Recover gets back its entries.
 func (s *Store) NewSchedule(id ID, durable bool) *Schedule {
 	sc := &Schedule{
-		indexCore: indexCore{store: s, id: id}, lane: newLaneID(0, durable),
+		indexCore: indexCore{store: s, id: id}, lane: scheduleLane | newLaneID(0, durable),
 		out: map[uint64]Entry{}, gone: map[uint64]struct{}{},
 	}
 	s.register(sc)

@@ -41,7 +41,7 @@ type segments struct {
 	salt salt // set once, during recovery
 
 	mu   sync.Mutex
-	open map[segmentID]*segment
+	open map[segmentID]*segment // nil once the journal is closed
 }
 
 type segment struct {
@@ -103,13 +103,16 @@ func (s *segments) acquire(id segmentID) (*segment, error) {
 		if !disk.IsOutOfFiles(err) || time.Now().After(deadline) {
 			return seg, err
 		}
-		s.close()
+		s.forgetAll()
 	}
 }
 
 func (s *segments) tryAcquire(id segmentID) (*segment, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.open == nil {
+		return nil, errClosed
+	}
 	if seg := s.open[id]; seg != nil {
 		seg.users++
 		return seg, nil
@@ -222,6 +225,16 @@ func (s *segments) remove(id segmentID) error {
 }
 
 func (s *segments) close() {
+	s.mu.Lock()
+	open := s.open
+	s.open = nil
+	s.mu.Unlock()
+	for _, seg := range open {
+		s.release(seg)
+	}
+}
+
+func (s *segments) forgetAll() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for id := range s.open {

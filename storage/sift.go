@@ -41,7 +41,7 @@ func (r *Remains) siftRun(rest []byte, p Position, visit func(*record, bool), sk
 	}
 	for len(rest) > 0 {
 		step := 1
-		if len(rest) >= recordHeaderBytes && recordKind(rest[8]&^continues) <= recordSeal {
+		if len(rest) >= recordHeaderBytes && recordKind(rest[8]&^continues) <= lastRecordKind {
 			if rec, more, ok := segments.salt.parse(rest, p); ok {
 				endBadStretch()
 				if visit(&rec, more); rec.kind == recordSeal {

@@ -28,7 +28,7 @@ const (
 type space struct {
 	fs      disk.FS
 	dir     string
-	reserve string
+	reserve string // empty for none
 	log     zerolog.Logger
 	minFree int64 // zero for the default
 	alarm   Waker
@@ -73,6 +73,8 @@ func (s *space) adjustReserve(free, size int64) int64 {
 	first := !s.checked
 	s.checked = true
 	switch {
+	case s.reserve == "":
+		return 0
 	case free < size/2 && (s.reserved || first):
 		s.reserved = false
 		if err := s.fs.Remove(s.reserve); err != nil && !errors.Is(err, fs.ErrNotExist) {

@@ -6,8 +6,8 @@
 // only the journal's tail. The package knows nothing of what messages or
 // metadata records mean.
 //
-// Locks are taken in this order: Store.maintenance.mu, indexes by rising id,
-// Store.mu, journal.mu, journal.cache.mu.
+// Locks are taken in this order: Store.maintenance.mu, Replica.applying, indexes by
+// rising id, Store.mu, Replica.mu, journal.mu, journal.cache.mu.
 package storage
 
 import (
@@ -57,9 +57,11 @@ type Store struct {
 	metadata    *metadata
 	journal     *journal
 	maintenance maintenance
+	replica     *Replica // that it is part of, or nil
 
 	opened       Position // transient messages before it are of an earlier life
 	recovered    bool
+	live         bool        // its indexes are in use, not following a journal or a log
 	changed      atomic.Bool // since the last checkpoint began
 	journalBytes atomic.Int64
 	damage       atomic.Pointer[error]
@@ -95,6 +97,7 @@ func Open(o Options) (*Store, error) {
 
 func newStore(o Options) *Store {
 	s := &Store{fs: o.FS, dir: filepath.Clean(o.Dir), log: o.Log, indexes: map[ID]index{}}
+	s.maintenance.mu = make(turn, 1)
 	if s.fs == nil {
 		s.fs = disk.OS{}
 	}
@@ -152,6 +155,9 @@ func (s *Store) Health() error {
 // ReportDamage notes that stored data could not be read. From then on no
 // segment is rewritten, so that the evidence is kept.
 func (s *Store) ReportDamage(err error) {
+	if errors.Is(err, errClosed) { // a replica's readers may outlast it
+		return
+	}
 	s.damage.CompareAndSwap(nil, &err)
 	s.log.Error().Err(err).Msg("stored data is unreadable; the file is kept")
 }

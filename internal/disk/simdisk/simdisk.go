@@ -47,7 +47,7 @@ type Disk struct {
 	fault    Fault
 	capacity int
 	stopped  bool
-	locked   bool
+	locked   map[string]bool
 
 	names       map[string]*inode
 	syncedNames map[string]*inode
@@ -73,7 +73,7 @@ func (r rename) apply(names map[string]*inode) {
 
 // New returns an empty disk whose losses follow from the seed.
 func New(seed uint64) *Disk {
-	return &Disk{capacity: 1 << 30, random: rand.New(rand.NewPCG(seed, 0)), names: map[string]*inode{}, syncedNames: map[string]*inode{}}
+	return &Disk{capacity: 1 << 30, locked: map[string]bool{}, random: rand.New(rand.NewPCG(seed, 0)), names: map[string]*inode{}, syncedNames: map[string]*inode{}}
 }
 
 // SetFault replaces the fault; nil removes it.
@@ -227,21 +227,24 @@ func (d *Disk) Remove(path string) error {
 }
 
 // Lock implements disk.FS.
-func (d *Disk) Lock(string) (io.Closer, error) {
-	return unlocker{d}, d.look(func() error {
-		if d.locked {
+func (d *Disk) Lock(path string) (io.Closer, error) {
+	return unlocker{d, path}, d.look(func() error {
+		if d.locked[path] {
 			return disk.ErrLocked
 		}
-		d.locked = true
+		d.locked[path] = true
 		return nil
 	})
 }
 
-type unlocker struct{ disk *Disk }
+type unlocker struct {
+	disk *Disk
+	path string
+}
 
 func (u unlocker) Close() error {
 	return u.disk.look(func() error {
-		u.disk.locked = false
+		delete(u.disk.locked, u.path)
 		return nil
 	})
 }
