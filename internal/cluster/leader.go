@@ -1,0 +1,242 @@
+package cluster
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"go.etcd.io/raft/v3"
+	pb "go.etcd.io/raft/v3/raftpb"
+	"go.etcd.io/raft/v3/tracker"
+)
+
+const (
+	steerInterval = 2 * tick
+	// settleTime is how long a node must have been back before it is given its groups.
+	settleTime = 3 * time.Second
+
+	// The log is kept for a replica that is out of reach, or that is catching up, until
+	// it is this long. Beyond that the replica needs a snapshot.
+	absentLogBytes, absentLogEntries = 256 << 20, 200_000
+	laggingLogBytes                  = 8 << 30
+)
+
+// leadership is the state of a session that leads.
+type leadership struct {
+	term        uint64             // zero if it does not
+	stopServing context.CancelFunc // nil until the indexes are in use
+	nextSteer   time.Time
+	lastCommit  uint64 // as of the last steer; a replica that has it is not behind
+	lastHint    time.Time
+	lastOffer   time.Time // of the leadership
+	confIndex   uint64    // of the last change of members that was proposed
+}
+
+// checkTerm must follow whatever can end a term, before Raft's output is acted on.
+func (s *session) checkTerm() error {
+	if s.term == 0 {
+		return nil
+	}
+	if status := s.raft.BasicStatus(); status.RaftState == raft.StateLeader && status.GetTerm() == s.term {
+		return nil
+	}
+	if s.stopServing != nil {
+		return errReopen
+	}
+	s.resign()
+	return nil
+}
+
+func (s *session) resign() {
+	if s.term == 0 {
+		return
+	}
+	s.node.announce(func() {
+		if s.stopServing != nil {
+			s.log.Info().Uint64("term", s.term).Msg("no longer leading a group")
+			s.stopServing()
+		}
+		delete(s.node.own.Leads, s.number)
+		delete(s.node.services, s.number)
+	})
+	s.leadership = leadership{}
+}
+
+func (s *session) offerBatches() error {
+	// Raft drops proposals during a handover, so they wait to see how it ends.
+	if s.stopServing == nil || s.raft.BasicStatus().LeadTransferee != 0 {
+		return nil
+	}
+	for _, entry := range s.replica.Proposals() {
+		if s.raft.Propose(entry) != nil {
+			return errReopen
+		}
+	}
+	return nil
+}
+
+// A situation is what a leader steers by.
+type situation struct {
+	lead
+	self     nodeID
+	wanted   []nodeID
+	floor    int
+	stopping bool
+	present  map[nodeID]time.Duration // for how long; not those that are stopping
+}
+
+// steer takes one step towards the layout, and reports the group to the peers.
+func (s *session) steer() {
+	status, state := s.raft.BasicStatus(), s.replica.LogState()
+	if status.RaftState != raft.StateLeader || state.Applied.Term != status.GetTerm() || time.Now().Before(s.nextSteer) {
+		return
+	}
+	s.term, s.nextSteer = status.GetTerm(), time.Now().Add(steerInterval)
+	at := s.survey()
+	s.lastCommit = status.GetCommit()
+	switch heir := at.heir(s.number, s.stopServing != nil); {
+	case status.LeadTransferee != 0:
+	case heir != 0 && time.Since(s.lastOffer) > handOverTime:
+		s.lastOffer = time.Now()
+		s.raft.TransferLeader(uint64(heir))
+	default:
+		if change := at.nextChange(); change != nil && state.Applied.Index >= s.confIndex && s.raft.ProposeConfChange(change) == nil {
+			s.confIndex = state.Last + 1
+		}
+		if s.stopServing == nil && s.number != metadataGroup && len(at.wanted) > 0 && len(at.Voters) >= at.floor {
+			s.serve()
+		}
+	}
+	s.report(at.lead)
+}
+
+func (s *session) report(l lead) {
+	n := s.node
+	n.mu.Lock()
+	before := n.own.Leads[s.number]
+	l.Serving = n.services[s.number] != nil
+	n.own.Leads[s.number] = l
+	n.mu.Unlock()
+	if before.Term != l.Term { // the rest can wait for the next report
+		n.announce(func() {})
+	}
+}
+
+func (s *session) survey() situation {
+	n, state := s.node, s.replica.LogState()
+	at := situation{lead: lead{Term: s.term, Floor: state.Applied.Index}, self: n.id(), present: map[nodeID]time.Duration{}}
+	n.mu.Lock()
+	at.wanted, at.floor, at.stopping = n.wantedIn(s.number), n.layout.Floor, n.own.Stopping
+	for id, p := range n.peers {
+		if p.up() && !p.report.Stopping {
+			at.present[id] = time.Since(p.since)
+		}
+	}
+	n.mu.Unlock()
+
+	var awaitingSnapshot []uint64
+	s.raft.WithProgress(func(raftID uint64, _ raft.ProgressType, p tracker.Progress) {
+		id := nodeID(raftID)
+		_, present := at.present[id]
+		if p.IsLearner {
+			at.Learners = append(at.Learners, id)
+		} else {
+			at.Voters = append(at.Voters, id)
+		}
+		if id != at.self && (!present || p.State != tracker.StateReplicate || p.Match < s.lastCommit) {
+			at.Behind = append(at.Behind, id)
+		}
+		at.canHandOver = at.canHandOver || present && !p.IsLearner
+		if present && state.Bytes < laggingLogBytes || state.Bytes < absentLogBytes && state.Last-state.Compacted.Index < absentLogEntries && p.Match >= state.Compacted.Index {
+			at.Floor = min(at.Floor, p.Match)
+		}
+		if p.State == tracker.StateSnapshot {
+			awaitingSnapshot = append(awaitingSnapshot, raftID)
+		}
+	})
+	if time.Since(s.lastHint) > time.Second { // it may have been lost
+		s.lastHint = time.Now()
+		for _, id := range awaitingSnapshot {
+			s.raft.ReportSnapshot(id, raft.SnapshotFailure)
+		}
+	}
+	return at
+}
+
+// heir is the node that should take over now, or zero.
+func (at *situation) heir(group Home, serving bool) nodeID {
+	able := without(without(at.Voters, at.Behind), []nodeID{at.self})
+	unwanted := !slices.Contains(at.wanted, at.self) && len(at.wanted) > 0 && len(without(at.wanted, at.Voters)) == 0
+	if at.stopping || unwanted {
+		for _, id := range slices.Concat(at.wanted, able) {
+			if slices.Contains(able, id) {
+				return id
+			}
+		}
+	}
+	if group == metadataGroup || len(at.wanted) == 0 || len(at.Voters) < at.floor {
+		return 0
+	}
+	if first := at.wanted[0]; slices.Contains(able, first) && (!serving || at.present[first] > settleTime) {
+		return first
+	}
+	return 0
+}
+
+// nextChange adds before it removes, so that a group is never less safe on the way.
+func (at *situation) nextChange() *pb.ConfChange {
+	change := func(kind pb.ConfChangeType, id nodeID) *pb.ConfChange {
+		return &pb.ConfChange{Type: kind.Enum(), NodeId: new(uint64(id))}
+	}
+	if len(at.wanted) == 0 { // the layout has yet to be loaded
+		return nil
+	}
+	missing := without(at.wanted, at.Voters)
+	for _, id := range missing {
+		if _, present := at.present[id]; present && !at.has(id) {
+			return change(pb.ConfChangeAddLearnerNode, id)
+		}
+	}
+	for _, id := range missing {
+		if at.has(id) && !slices.Contains(at.Behind, id) {
+			return change(pb.ConfChangeAddNode, id)
+		}
+	}
+	surplus := without(at.Learners, at.wanted)
+	if len(missing) == 0 {
+		surplus = append(surplus, without(without(at.Voters, at.wanted), []nodeID{at.self})...)
+	}
+	for _, id := range surplus {
+		// Those that are left must be able to commit.
+		if rest := without(at.Voters, []nodeID{id}); 2*len(without(rest, at.Behind)) > len(rest) {
+			return change(pb.ConfChangeRemoveNode, id)
+		}
+	}
+	return nil
+}
+
+// serve has the host take up the indexes, once it knows of every queue in them.
+func (s *session) serve() {
+	n, number, replica := s.node, s.number, s.replica
+	ctx, stop := context.WithCancel(s.ctx)
+	s.stopServing = stop
+	replica.Lead(s.term, s.group)
+	s.log.Info().Uint64("term", s.term).Msg("leading a group")
+	n.running.Go(func() {
+		if !n.catchUp(ctx) {
+			return
+		}
+		n.host.Lead(ctx, number, replica, func(service Service) {
+			n.announce(func() {
+				if ctx.Err() != nil {
+					return
+				}
+				if l, ok := n.own.Leads[number]; ok {
+					l.Serving = true
+					n.own.Leads[number] = l
+				}
+				n.services[number] = service
+			})
+		})
+	})
+}
