@@ -73,7 +73,7 @@ func outcomeOf(v broker.Verdict) wire10.DeliveryState {
 			{Key: wire10.Symbol("reason"), Value: wire10.Symbol("maxlen")},
 		})
 	default:
-		cause = wire10.Errorf(wire10.CondPreconditionFailed, "the broker cannot store messages at present")
+		cause = wire10.Errorf(wire10.CondPreconditionFailed, "%v", v.Cause)
 		cause.Info = wire10.EncodeFields(wire10.Map{{Key: wire10.Symbol("reason"), Value: wire10.Symbol("unavailable")}})
 	}
 	return wire10.DeliveryState{Code: wire10.DescRejected, Error: cause}

@@ -42,8 +42,10 @@ func (q *queue) deadLettersRefused() bool {
 	return q.settings.overflow == rejectPublishDLX && q.settings.deadLetter.enabled
 }
 
-// keeps reports whether the queue's copy survives a restart.
-func (q *queue) keeps(p *publish) bool { return q.durable() && (p.durable || q.settings.quorum) }
+// keeps reports whether the queue's copy survives a restart. What is replicated always does.
+func (q *queue) keeps(p *publish) bool {
+	return q.durable() && (p.durable || q.settings.quorum || q.stub != nil)
+}
 
 // target reserves the message's place in the queue.
 func (q *queue) target(p *publish, now storage.Millis) storage.Target {

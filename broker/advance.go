@@ -46,7 +46,7 @@ func (q *queue) ring() {
 // those die that have expired or exceed the limits, and sets the timer. If it
 // returns true, bury must be called once the lock is released.
 func (q *queue) advance(now storage.Millis) (bereaved bool) {
-	if q.deleted {
+	if q.deleted || q.isStub() {
 		return false
 	}
 	q.consumers.elect(q.settings.quorum)
@@ -79,7 +79,7 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 			dropped++
 		}
 	}
-	q.vhost.broker.store.Apply(&drops)
+	q.site.store.Apply(&drops)
 	if q.settings.expires != noLimit && q.consumers.count == 0 {
 		due := q.lastUsed + storage.Millis(q.settings.expires)
 		if due <= now { // it is being deleted, which may fail
@@ -117,6 +117,6 @@ func (q *queue) dispatch() bool {
 // wakeAt takes zero for never.
 func (q *queue) wakeAt(now, at storage.Millis) {
 	if at != 0 && !q.wakeup.ringsBy(at) {
-		q.wakeup.by(q.vhost.broker, now, at, q.ring)
+		q.wakeup.by(q.site, now, at, q.ring)
 	}
 }

@@ -28,7 +28,15 @@ const memoryCheckInterval = 250 * time.Millisecond
 
 // Alarm takes no lock. While there is one, a front end should let no more publishes
 // in, and go on with everything else. Those that do come are taken while there is room.
+// In a cluster, an alarm on one node holds on all.
 func (b *Broker) Alarm() Alarm {
+	if alarm := b.ownAlarm(); alarm != NoAlarm || b.cluster == nil {
+		return alarm
+	}
+	return Alarm(b.cluster.node.PeerAlarm())
+}
+
+func (b *Broker) ownAlarm() Alarm {
 	switch {
 	case b.store.LowOnDisk():
 		return LowOnDisk

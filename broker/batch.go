@@ -18,7 +18,7 @@ const keptBatchBytes = 1 << 20
 //
 // A Batch is reused after Commit. It is not safe for concurrent use.
 type Batch struct {
-	vhost  *vhost
+	site   *site   // nil for a client of a cluster, whose batch goes to the queues' homes
 	client *Client // nil for the broker's own work
 	router router
 	*work  // nil while the batch is empty, so idle connections hold no buffers
@@ -76,6 +76,8 @@ type Verdict struct {
 	Kind VerdictKind
 	// Queue is one that refused, if Kind is QueueFull.
 	Queue string
+	// Cause is set if Kind is Unavailable.
+	Cause *Error
 }
 
 // VerdictKind says what became of a publish.
@@ -90,12 +92,13 @@ const (
 	Unrouted
 	// QueueFull: a queue refused it; the other queues keep their copies.
 	QueueFull
-	// Unavailable: the broker cannot store anything at present.
+	// Unavailable: it could not be stored. In a cluster, some or all of its queues may
+	// have it nonetheless.
 	Unavailable
 )
 
 // NewBatch returns an empty batch. It is cheap while it is empty.
-func (c *Client) NewBatch() *Batch { return &Batch{vhost: c.vhost, client: c} }
+func (c *Client) NewBatch() *Batch { return &Batch{site: c.broker.site, client: c} }
 
 // CheckPublish reports whether the client can publish to an exchange now. Publish
 // makes the same check for each message.
@@ -118,6 +121,11 @@ func (x *exchange) checkPublish() error {
 // not retained. It reports whether any queue was reached. After an error the
 // batch is unchanged, and the message has no verdict.
 func (b *Batch) Publish(m *message.Message) (routed bool, err error) {
+	if b.site == nil {
+		if err := b.client.broker.cluster.node.AwaitLease(); err != nil {
+			return false, unreachable(err)
+		}
+	}
 	route, err := b.authorize(m)
 	if err != nil {
 		return false, err
@@ -139,7 +147,7 @@ func (b *Batch) authorize(m *message.Message) (*route, error) {
 		}
 		b.writable.grant, b.writable.exchange = g, string(m.Exchange)
 	}
-	route, err := b.router.route(b.vhost, m, publishing)
+	route, err := b.router.route(b.client.vhost, m, publishing)
 	if err != nil {
 		return nil, err
 	}
@@ -176,7 +184,7 @@ func (b *Batch) add(m *message.Message, r *route) {
 
 // move adds a message that is on the move within the broker, after its removal.
 func (b *Batch) move(m *message.Message, r *route, owed bool) {
-	b.add(m, r)
+	b.add(m, b.site.localize(r))
 	p := &b.publishes[len(b.publishes)-1]
 	if p.confirmed, p.owed = true, owed; b.copies >= copiesPerWrite {
 		b.Commit()

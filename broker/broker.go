@@ -6,8 +6,11 @@
 // [Consumer]. The broker never calls back except through [Waker], so a front
 // end may hold its own locks around any call.
 //
+// In a cluster the topology's queues are stubs; cluster.go says how calls on them reach
+// the node that has the messages.
+//
 // Locks are taken in this order: Broker.topologyMu, Broker.mu, vhost.mu, the
-// indexes of queues and delayed exchanges by rising id, the journal.
+// indexes of queues and delayed exchanges by rising id, the journal, a stub's lock.
 package broker
 
 import (
@@ -20,6 +23,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/carbonmq/carbonmq/internal/clock"
+	"github.com/carbonmq/carbonmq/internal/cluster"
 	"github.com/carbonmq/carbonmq/storage"
 )
 
@@ -46,6 +50,8 @@ type Options struct {
 	NodeName       string // defaults to "carbonmq@" and the host's name
 	Log            zerolog.Logger
 	Clock          clock.Clock // defaults to the machine's
+	// Cluster makes the broker one node of several. Closing the broker closes the listener.
+	Cluster *cluster.Options
 }
 
 // A Waker is told that there is something to collect. Wake is called from any
@@ -56,6 +62,8 @@ type Waker = storage.Waker
 // A Broker is safe for concurrent use.
 type Broker struct {
 	store           *storage.Store
+	site            *site      // of every queue; nil in a cluster
+	cluster         *clustered // nil for a single node
 	log             zerolog.Logger
 	sparseLog       zerolog.Logger // for what can happen with every message
 	clock           clock.Clock
@@ -69,7 +77,7 @@ type Broker struct {
 
 	// topologyMu is held from planning a change until it is installed, so it
 	// spans a disk sync. Its holder may read what mu and vhost.mu guard.
-	topologyMu sync.Mutex
+	topologyMu turn
 	// What has yet to be brought to clients, queues and exchanges.
 	accessChanged   bool
 	policiesChanged map[*vhost]struct{}
@@ -84,6 +92,9 @@ type Broker struct {
 
 // Open recovers the broker in a data directory, or makes a new one there.
 func Open(o Options) (*Broker, error) {
+	if o.Cluster != nil {
+		return openNode(o)
+	}
 	b, err := open(o)
 	if err != nil {
 		return nil, err
@@ -99,6 +110,9 @@ func Open(o Options) (*Broker, error) {
 func open(o Options) (*Broker, error) {
 	if o.MaxMessageBytes < 0 || o.MaxMessageBytes > LargestMaxMessageBytes {
 		return nil, fmt.Errorf("the message size limit is %d bytes; it can be at most %d", o.MaxMessageBytes, LargestMaxMessageBytes)
+	}
+	if err := checkSingle(o.Storage); err != nil {
+		return nil, err
 	}
 	if o.Clock == nil {
 		o.Clock = clock.System{}
@@ -117,10 +131,12 @@ func open(o Options) (*Broker, error) {
 		use:             map[string]userUse{},
 		policiesChanged: map[*vhost]struct{}{},
 		started:         o.Clock.Now(),
+		topologyMu:      make(turn, 1),
 	}
 	o.Storage.Log, o.Storage.DiskAlarm = o.Log, &b.alarms
 	var err error
 	b.store, err = storage.Open(o.Storage)
+	b.site = &site{b, b.store, &b.background, nil}
 	return b, err
 }
 
@@ -133,7 +149,7 @@ func (b *Broker) recover(o Options) error {
 	}
 	b.running = true
 	if b.store.IsNew() {
-		return b.seed(o)
+		return b.Import(seed(o))
 	}
 	for _, v := range b.vhosts {
 		v.resume()
@@ -141,13 +157,13 @@ func (b *Broker) recover(o Options) error {
 	return nil
 }
 
-// seed gives a new data directory its virtual host and its first user.
-func (b *Broker) seed(o Options) error {
+// seed is a new broker's virtual host and its first user.
+func seed(o Options) Definitions {
 	first := User{Name: cmp.Or(o.DefaultUser, guest), Password: cmp.Or(o.DefaultPassword, guest), Tags: []string{TagAdministrator}}
-	return b.Import(Definitions{
+	return Definitions{
 		Users:        []User{first},
 		VirtualHosts: []VirtualHostDefinition{{Name: DefaultVirtualHost, Permissions: []Permission{fullPermission(first.Name)}}},
-	})
+	}
 }
 
 // Close stops the timers and leaves the data directory ready for a quick
@@ -155,16 +171,31 @@ func (b *Broker) seed(o Options) error {
 func (b *Broker) Close() error {
 	close(b.alarms.stop)
 	b.alarms.loop.Wait()
+	if b.cluster != nil {
+		b.cluster.close()
+	}
 	b.background.stop()
 	return b.store.Close()
 }
 
-// Failed is closed when storage has failed for good. Nothing is confirmed from
-// then on, and the process should end; Health gives the cause.
-func (b *Broker) Failed() <-chan struct{} { return b.store.Failed() }
+// Failed is closed when storage has failed for good, or the node has no place in its
+// cluster. Nothing is confirmed from then on, and the process should end; Health gives
+// the cause.
+func (b *Broker) Failed() <-chan struct{} {
+	if b.cluster != nil {
+		return b.cluster.node.Failed()
+	}
+	return b.store.Failed()
+}
 
-// Health is nil while the broker can store messages and has found no damage.
-func (b *Broker) Health() error { return b.store.Health() }
+// Health is nil while the broker can store messages and has found no damage. A node of a
+// cluster must also have caught up with the others.
+func (b *Broker) Health() error {
+	if err := b.store.Health(); err != nil || b.cluster == nil {
+		return err
+	}
+	return b.cluster.node.Ready()
+}
 
 // MaxMessageBytes is the size of the largest message that is taken. Listeners
 // enforce it while a message arrives, before they spend memory on it.

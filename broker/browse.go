@@ -43,21 +43,41 @@ func (c *Client) Browse(queue string, page Page, visit func(*Sighting)) (ready i
 	if err = cmp.Or(err, page.check()); err != nil {
 		return 0, err
 	}
-	q.index.Lock()
-	entries, ready := q.index.Browse(page.Offset, page.Limit), q.index.Ready()
-	q.index.Unlock()
-	c.show(entries, q.attempts, visit)
-	return ready, nil
+	return target{queue: q}.browse(c.broker, page, visit)
+}
+
+// look returns a page's entries, and how many there are in all.
+func (t target) look(page Page) (entries []storage.Taken, total int) {
+	if q := t.queue; q != nil {
+		q.index.Lock()
+		defer q.index.Unlock()
+		return q.index.Browse(page.Offset, page.Limit), q.index.Ready()
+	}
+	t.delay.index.Lock()
+	defer t.delay.index.Unlock()
+	return t.delay.index.Browse(page.Offset, page.Limit), t.delay.index.Len()
+}
+
+func (t target) browse(b *Broker, page Page, visit func(*Sighting)) (total int, err error) {
+	if t.isStub() {
+		return b.cluster.browse(t, page, visit)
+	}
+	entries, total := t.look(page)
+	t.show(entries, visit)
+	return total, nil
 }
 
 // show passes over what it cannot read, which may have been consumed meanwhile.
-func (c *Client) show(entries []storage.Taken, attempts func(*storage.Taken) message.Attempts, visit func(*Sighting)) {
+func (t target) show(entries []storage.Taken, visit func(*Sighting)) {
 	f := fetchPool.Get()
 	defer f.release()
 	for i := range entries {
 		e := &entries[i]
-		s := Sighting{Attempts: attempts(e), ID: e.Seq}
-		if f.reader.Load(c.broker.store, entries[i:i+1]); f.decode(0, &s.Message) != nil {
+		s := Sighting{ID: e.Seq}
+		if t.queue != nil {
+			s.Attempts = t.queue.attempts(e)
+		}
+		if f.reader.Load(t.placement().site.store, entries[i:i+1]); f.decode(0, &s.Message) != nil {
 			continue
 		}
 		if s.Message.BCC = nil; e.Deadline != 0 {
@@ -88,11 +108,7 @@ func (c *Client) BrowseHeld(exchange string, page Page, visit func(*Sighting)) (
 	if err = cmp.Or(err, page.check()); err != nil {
 		return 0, err
 	}
-	d.index.Lock()
-	entries, held := d.index.Browse(page.Offset, page.Limit), d.index.Len()
-	d.index.Unlock()
-	c.show(entries, func(*storage.Taken) message.Attempts { return message.Attempts{} }, visit)
-	return held, nil
+	return target{delay: d}.browse(c.broker, page, visit)
 }
 
 // CancelHeld drops the held messages with these ids, and counts those that were still
@@ -102,8 +118,16 @@ func (c *Client) CancelHeld(exchange string, ids []uint64) (int, Receipt, error)
 	if err != nil {
 		return 0, Receipt{}, err
 	}
-	n, receipt := d.cancel(func() []storage.Taken { return d.index.Find(ids) })
+	if d.isStub() {
+		n, err := d.cancelAtHome(ids, false)
+		return n, Receipt{}, err
+	}
+	n, receipt := d.cancelSome(ids)
 	return n, receipt, nil
+}
+
+func (d *delay) cancelSome(ids []uint64) (int, Receipt) {
+	return d.cancel(func() []storage.Taken { return d.index.Find(ids) })
 }
 
 // CancelAllHeld drops as many held messages as there are now, and counts them.
@@ -112,6 +136,15 @@ func (c *Client) CancelAllHeld(exchange string) (total int, receipt Receipt, err
 	if err != nil {
 		return 0, Receipt{}, err
 	}
+	if d.isStub() {
+		total, err = d.cancelAtHome(nil, true)
+		return total, Receipt{}, err
+	}
+	total, receipt = d.cancelAll()
+	return total, receipt, nil
+}
+
+func (d *delay) cancelAll() (total int, receipt Receipt) {
 	for held := d.count(); total < held; {
 		n, r := d.cancel(func() []storage.Taken { return d.index.TakeDue(nil, math.MaxInt64, 16*takeBytes) })
 		if n == 0 {
@@ -119,7 +152,7 @@ func (c *Client) CancelAllHeld(exchange string) (total int, receipt Receipt, err
 		}
 		total, receipt = total+n, r
 	}
-	return total, receipt, nil
+	return total, receipt
 }
 
 func (d *delay) cancel(choose func() []storage.Taken) (int, Receipt) {
@@ -130,5 +163,5 @@ func (d *delay) cancel(choose func() []storage.Taken) (int, Receipt) {
 	for _, e := range entries {
 		journal.Release(d.index, e.ID)
 	}
-	return len(entries), Receipt{d.exchange.vhost.broker.store.ApplySynced(&journal)}
+	return len(entries), Receipt{d.site.store.ApplySynced(&journal)}
 }

@@ -129,7 +129,8 @@ func (c *Client) Close() {
 		return nil
 	})
 	if err != nil {
-		b.log.Error().Err(err).Msg("cannot delete a closed connection's exclusive queues")
+		b.log.Warn().Err(err).Msg("cannot delete a closed connection's exclusive queues yet")
+		b.cluster.noteOrphansOf(c)
 	}
 }
 

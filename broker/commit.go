@@ -14,13 +14,18 @@ const copiesPerWrite = 16 << 10
 
 var workPool pool.Of[work]
 
+var errNoRoom = &Error{LimitReached, "the broker cannot store messages at present"}
+
 // Commit applies the batch and empties it. There is one verdict for each
 // Publish that returned no error, in order; the slice is valid until the next
 // Commit. Commit does not wait for the sync, but it does wait while the disk
-// lags far behind the publishers.
+// lags far behind the publishers. In a cluster it waits until the messages are safe.
 func (b *Batch) Commit() (Receipt, []Verdict) {
 	if b.work == nil {
 		return Receipt{}, nil
+	}
+	if b.site == nil {
+		return Receipt{}, b.commitToHomes()
 	}
 	available := b.waitForRoom()
 	now := b.lock()
@@ -28,7 +33,7 @@ func (b *Batch) Commit() (Receipt, []Verdict) {
 	var receipt Receipt
 	for rest := b.publishes; ; {
 		rest = b.planPublishes(rest, now, available, len(b.removals) == 0)
-		receipt.position = max(receipt.position, b.vhost.broker.store.Apply(&b.journal))
+		receipt.position = max(receipt.position, b.site.store.Apply(&b.journal))
 		if len(rest) == 0 {
 			break
 		}
@@ -45,28 +50,36 @@ func (b *Batch) CommitAll() (Receipt, error) {
 	if b.work == nil {
 		return Receipt{}, nil
 	}
+	if b.site == nil {
+		return Receipt{}, b.commitAllToHomes()
+	}
 	available := b.waitForRoom()
 	now := b.lock()
 	defer b.finish(now)
-	if !available {
-		return Receipt{}, refuse(LimitReached, "the transaction is rolled back: the broker cannot store messages at present")
-	}
-	if err := b.firstRefusal(); err != nil {
+	if err := b.firstRefusal(available); err != nil {
 		return Receipt{}, err
 	}
+	b.planAll(now)
+	return Receipt{b.site.store.ApplySynced(&b.journal)}, nil
+}
+
+// planAll lets no queue refuse.
+func (b *Batch) planAll(now storage.Millis) {
 	for i := range b.publishes {
 		b.publishes[i].owed = true
 	}
 	b.planRemovals(now)
-	b.planPublishes(b.publishes, now, available, false)
-	return Receipt{b.vhost.broker.store.ApplySynced(&b.journal)}, nil
+	b.planPublishes(b.publishes, now, true, false)
 }
 
 func (b *Batch) waitForRoom() bool {
-	return len(b.encoded) == 0 || b.vhost.broker.store.WaitForRoom(len(b.encoded))
+	return len(b.encoded) == 0 || b.site.store.WaitForRoom(len(b.encoded))
 }
 
-func (w *work) firstRefusal() error {
+func (w *work) firstRefusal(available bool) error {
+	if !available {
+		return refuse(LimitReached, "the transaction is rolled back: %v", errNoRoom)
+	}
 	for i := range w.settlements {
 		if s := &w.settlements[i]; (Lease{s.consumer, s.first}).Overdue() {
 			return refuse(TimedOut, "the transaction is rolled back: %s has taken back a message that was held for too long", s.consumer.queue)
@@ -76,7 +89,7 @@ func (w *work) firstRefusal() error {
 		p := &w.publishes[i]
 		for _, t := range w.routes[p.routes.from:p.routes.to] {
 			switch q := t.queue; {
-			case q == nil:
+			case q == nil || q.isStub():
 			case q.closing && p.mandatory:
 				return q.deletedError()
 			case !q.closing && !q.admit(p):
@@ -98,7 +111,9 @@ func (b *Batch) lock() storage.Millis {
 	for _, r := range w.removals {
 		w.locked = append(w.locked, r.from)
 	}
-	w.locked = sortedSet(w.locked)
+	if w.locked = sortedSet(w.locked); b.site.home != nil {
+		w.locked = slices.DeleteFunc(w.locked, target.isStub)
+	}
 	for _, t := range w.locked {
 		if t.queue != nil {
 			t.queue.index.Lock()
@@ -106,7 +121,7 @@ func (b *Batch) lock() storage.Millis {
 			t.delay.index.Lock()
 		}
 	}
-	return b.vhost.broker.now()
+	return b.site.broker.now()
 }
 
 // advance lets the queues catch up in the middle of a commit.
@@ -186,16 +201,16 @@ func (b *Batch) planPublishes(publishes []publish, now storage.Millis, available
 func (w *work) planPublish(p *publish, now storage.Millis, available bool) Verdict {
 	routes := w.routes[p.routes.from:p.routes.to]
 	if len(routes) > 0 && !available && !p.confirmed {
-		return Verdict{Kind: Unavailable}
+		return Verdict{Kind: Unavailable, Cause: errNoRoom}
 	}
 	var verdict Verdict
 	w.targets = w.targets[:0]
 	for _, t := range routes {
 		switch {
+		case t.isStub():
+			w.targets = append(w.targets, storage.Elsewhere(t.id()))
 		case t.delay != nil:
-			if !t.delay.dropped {
-				w.targets = append(w.targets, t.delay.target(p, now))
-			}
+			w.targets = t.delay.appendTargets(w.targets, p, now)
 		case t.queue.closing:
 		case t.queue.admit(p):
 			w.targets = append(w.targets, t.queue.target(p, now))

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/carbonmq/carbonmq/internal/cluster"
 	"github.com/carbonmq/carbonmq/internal/window"
 	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/storage"
@@ -59,6 +60,7 @@ type Consumer struct {
 	client *Client
 	queue  *queue
 	spec   ConsumerSpec
+	remote *remote // set if the queue is a stub
 
 	pending     atomic.Bool // the inbox is not empty
 	ended       atomic.Pointer[error]
@@ -97,32 +99,59 @@ func (c *Client) consume(q *queue, spec ConsumerSpec) (*Consumer, error) {
 		spec.Prefetch, spec.Shared = 0, nil
 	}
 	consumer := &Consumer{client: c, queue: q, spec: spec}
+	if q.isStub() {
+		consumer.remote = c.broker.cluster.newRemote(consumer)
+	}
 	q.index.Lock()
-	defer q.unlock()
-	if q.closing {
-		return nil, q.vhost.notFound("queue", q.spec.Name)
+	err := consumer.enlist()
+	consumer.cancelled = err != nil
+	q.unlock()
+	if err == nil && q.isStub() {
+		err = consumer.remote.attach(cluster.Repeat)
 	}
-	if q.consumers.exclusive || spec.Exclusive && q.consumers.count > 0 {
-		return nil, refuse(ExclusiveConsumer, "%s in exclusive use", q)
-	}
-	if spec.Exclusive && q.settings.singleActive {
-		return nil, refuse(ExclusiveConsumer, "%s has a single active consumer, so none can have exclusive use", q)
-	}
-	// From here on a change of permissions finds the consumer; one before shows here.
-	track(c, &c.consumers, consumer, true)
-	if err := c.grant.Load().checkConsume(q); err != nil {
-		track(c, &c.consumers, consumer, false)
+	if err != nil {
+		consumer.Cancel()
 		return nil, err
 	}
-	consumer.active.Store(!q.settings.singleActive)
-	q.consumers.add(consumer)
-	spec.Shared.join(consumer)
 	return consumer, nil
+}
+
+// enlist needs the queue's lock.
+func (c *Consumer) enlist() error {
+	if err := c.queue.checkConsumer(&c.spec); err != nil {
+		return err
+	}
+	// From here on a change of permissions finds the consumer; one before shows here.
+	track(c.client, &c.client.consumers, c, true)
+	if err := c.client.grant.Load().checkConsume(c.queue); err != nil {
+		track(c.client, &c.client.consumers, c, false)
+		return err
+	}
+	c.queue.consumers.add(c)
+	c.spec.Shared.join(c)
+	return nil
+}
+
+// checkConsumer needs the queue's lock.
+func (q *queue) checkConsumer(spec *ConsumerSpec) error {
+	switch {
+	case q.closing:
+		return q.vhost.notFound("queue", q.spec.Name)
+	case q.consumers.exclusive || spec.Exclusive && q.consumers.count > 0:
+		return refuse(ExclusiveConsumer, "%s in exclusive use", q)
+	case spec.Exclusive && q.settings.singleActive:
+		return refuse(ExclusiveConsumer, "%s has a single active consumer, so none can have exclusive use", q)
+	}
+	return nil
 }
 
 // SetCredit sets how many more messages Take may return. What was set aside
 // beyond that goes back to the queue untouched.
 func (c *Consumer) SetCredit(n int) {
+	if c.remote != nil {
+		c.remote.setCredit(max(n, 0))
+		return
+	}
 	defer c.spec.Shared.share()
 	c.queue.index.Lock()
 	defer c.queue.unlock()
@@ -133,6 +162,9 @@ func (c *Consumer) SetCredit(n int) {
 // Drain sets the credit to zero, unless Take still has messages; then the Waker
 // has been woken, and Drain must be tried again after Take.
 func (c *Consumer) Drain() (drained bool) {
+	if c.remote != nil {
+		return c.remote.drain()
+	}
 	c.queue.index.Lock()
 	defer c.queue.unlock()
 	if len(c.inbox) > 0 {
@@ -143,7 +175,12 @@ func (c *Consumer) Drain() (drained bool) {
 }
 
 // Available is the number of ready messages in the queue.
-func (c *Consumer) Available() int { return c.queue.info().Ready }
+func (c *Consumer) Available() int {
+	if c.remote != nil {
+		return int(c.remote.ready.Load())
+	}
+	return c.queue.info().Ready
+}
 
 // QueueName is the name of the queue.
 func (c *Consumer) QueueName() string { return c.queue.spec.Name }
@@ -175,7 +212,7 @@ func (c *Consumer) Cancel() {
 	q.index.Lock()
 	wasActive := c.cancel()
 	q.unlock()
-	if wasActive {
+	if wasActive || c.remote != nil {
 		c.left()
 	}
 }
@@ -183,7 +220,9 @@ func (c *Consumer) Cancel() {
 // left follows cancel, without the queue's lock.
 func (c *Consumer) left() {
 	c.spec.Shared.share()
-	if q := c.queue; q.spec.AutoDelete {
+	if q := c.queue; c.remote != nil {
+		c.remote.cancel()
+	} else if q.spec.AutoDelete {
 		q.deleteIf(func() bool { return q.consumers.count == 0 })
 	}
 }
@@ -191,6 +230,10 @@ func (c *Consumer) left() {
 // Close cancels the consumer and settles its open leases with s. Commit any
 // batch that settles some of them first.
 func (c *Consumer) Close(s Settlement) {
+	if c.remote != nil {
+		c.remote.close(s)
+		return
+	}
 	// The queue must not advance in between, or later messages would reach other
 	// consumers ahead of the ones that this one gives back.
 	c.queue.index.Lock()
@@ -220,11 +263,11 @@ func (c *Consumer) revoke(reason error) {
 
 // settleLocked ends the leases up to last.
 func (c *Consumer) settleLocked(last uint64, with Settlement) {
-	broker := c.queue.vhost.broker
+	site := c.queue.site
 	var journal storage.Batch
 	s := settlement{Settlement: with, consumer: c, last: last}
-	s.plan(&journal, broker.now())
-	broker.store.Apply(&journal)
+	s.plan(&journal, site.broker.now())
+	site.store.Apply(&journal)
 }
 
 func (c *Consumer) cancel() (wasActive bool) {

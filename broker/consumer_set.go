@@ -15,6 +15,9 @@ type consumerSet struct {
 	byAge    []*Consumer
 	active   *Consumer
 	yielding bool // active gets no more, and gives way once it has settled all
+	// awaiting: the queue has a new leader, and gives the consumer that was active a moment
+	// to come back.
+	awaiting bool
 }
 
 // A rank is the consumers of one priority, oldest first.
@@ -35,10 +38,26 @@ func (s *consumerSet) add(c *Consumer) {
 	}
 	s.ranks[i].members = append(s.ranks[i].members, c)
 	s.count++
+	if c.remote == nil { // else its attachment will tell
+		c.active.Store(!c.queue.settings.singleActive)
+	}
 	if c.queue.settings.singleActive {
 		s.byAge = append(s.byAge, c)
 	}
 	s.exclusive = c.spec.Exclusive
+}
+
+// reinstate makes the consumer that was added last the oldest, if it is the one awaited.
+func (s *consumerSet) reinstate(c *Consumer) {
+	if !s.awaiting {
+		return
+	}
+	s.awaiting = false
+	i, _ := s.find(c.spec.Priority)
+	for _, line := range [][]*Consumer{s.byAge, s.ranks[i].members} {
+		copy(line[1:], line)
+		line[0] = c
+	}
 }
 
 func (s *consumerSet) remove(c *Consumer) {
@@ -63,7 +82,7 @@ func (s *consumerSet) remove(c *Consumer) {
 // elect chooses the single active consumer: the oldest, or the oldest of the
 // highest priority.
 func (s *consumerSet) elect(byPriority bool) {
-	if len(s.byAge) == 0 {
+	if len(s.byAge) == 0 || s.awaiting {
 		return
 	}
 	best := s.byAge[0]
@@ -88,7 +107,7 @@ func (c *Consumer) setActive(active bool) {
 }
 
 func (s *consumerSet) serves(c *Consumer) bool {
-	return s.active == nil || s.active == c && !s.yielding
+	return s.active == nil && !s.awaiting || s.active == c && !s.yielding
 }
 
 // next returns the consumer that must be assigned the next message, or nil if none has room.

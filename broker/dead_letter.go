@@ -27,7 +27,7 @@ func (q *queue) bury() {
 	room := true
 	for round := 0; round < buryRounds && room && q.index.Doomed() > 0; round++ {
 		q.index.Unlock()
-		room = broker.store.WaitForRoom(takeBytes)
+		room = q.site.store.WaitForRoom(takeBytes)
 		q.index.Lock()
 		if room {
 			settings := q.settings.deadLetter
@@ -47,9 +47,9 @@ func (q *queue) bury() {
 
 func (q *queue) deadLetter(f *fetch, settings deadLetterSettings) {
 	v := q.vhost
-	b := Batch{vhost: v}
+	b := Batch{site: q.site}
 	m, now := &f.delivery.Message, v.broker.clock.Now()
-	f.reader.Load(v.broker.store, f.entries)
+	f.reader.Load(q.site.store, f.entries)
 	for i := range f.entries {
 		entry := &f.entries[i]
 		if err := f.decode(i, m); err != nil {
@@ -104,6 +104,6 @@ func (q *queue) reportDamage(cause error) {
 	q.index.Lock()
 	defer q.index.Unlock()
 	if !q.deleted { // else its segment may rightly be gone
-		q.vhost.broker.store.ReportDamage(cause)
+		q.site.store.ReportDamage(cause)
 	}
 }

@@ -31,6 +31,12 @@ type QueueInfo struct {
 	Unsettled   int
 	Waiting     int // requeued messages that wait out a delay
 	Consumers   int
+
+	// In a cluster, Leader is the node that serves the queue, and Members are all that hold it.
+	// Down: it did not answer, so its counts are unknown.
+	Leader  string
+	Members []string
+	Down    bool
 }
 
 // DeleteIf holds the conditions of a delete.
@@ -56,20 +62,24 @@ func (c *Client) DeclareQueue(spec QueueSpec) (info QueueInfo, created bool, err
 		if err := g.check(configure, "queue", spec.Name); err != nil {
 			return err
 		}
-		if q = c.vhost.queues[spec.Name]; q != nil {
+		q = c.vhost.queues[spec.Name]
+		if created = q == nil; !created {
 			return q.redeclare(c, spec)
 		}
 		if err := g.checkForward("queue", spec.Name, spec.Arguments, argDeadLetterExchange); err != nil {
 			return err
 		}
-		created = true
 		q, err = ch.addQueue(c.vhost, spec, c)
 		return err
 	})
 	if err != nil {
 		return QueueInfo{}, false, err
 	}
-	return q.info(), created, nil
+	if created {
+		return q.info(), true, nil
+	}
+	info, err = q.inspect(true)
+	return info, false, err
 }
 
 // DeclareTemporaryQueue creates an exclusive queue for a link that asks for a
@@ -100,6 +110,7 @@ func (ch *change) addQueue(v *vhost, spec QueueSpec, declarer *Client) (*queue, 
 		ch.queues = map[*vhost]int{}
 	}
 	ch.queues[v]++
+	q.home = ch.chooseHome(q.durable())
 	if spec.Exclusive {
 		q.owner = declarer
 	}
@@ -125,7 +136,7 @@ func (q *queue) redeclare(by *Client, spec QueueSpec) error {
 		e.compareArgument(a.name, spec.Arguments, q.spec.Arguments)
 	}
 	if e.err == nil {
-		q.touch()
+		q.touch() // now, so that it cannot expire before the declare has returned
 	}
 	return e.err
 }
@@ -174,7 +185,7 @@ func (v *vhost) queueInfo(name string) (QueueInfo, error) {
 	if err != nil {
 		return QueueInfo{}, err
 	}
-	return q.info(), nil
+	return q.inspect(false)
 }
 
 // DeclareQueuePassive describes a queue that the client may use, and counts as
@@ -190,22 +201,24 @@ func (c *Client) DeclareQueuePassive(name string) (QueueInfo, error) {
 	if err != nil {
 		return QueueInfo{}, err
 	}
-	q.touch()
-	return q.info(), nil
+	return q.inspect(true)
 }
 
 // Queues describes every queue that the client has any access to, by name.
 func (c *Client) Queues() []QueueInfo {
 	g := c.grant.Load()
-	return slices.DeleteFunc(c.vhost.queueInfos(), func(q QueueInfo) bool { return g.checkAny("queue", q.Name) != nil })
+	return slices.DeleteFunc(c.vhost.queueInfos(wholeCluster), func(q QueueInfo) bool { return g.checkAny("queue", q.Name) != nil })
 }
 
-func (v *vhost) queueInfos() []QueueInfo {
+func (v *vhost) queueInfos(in scope) []QueueInfo {
 	v.mu.RLock()
 	queues := slices.Collect(maps.Values(v.queues))
 	v.mu.RUnlock()
 	slices.SortFunc(queues, func(a, b *queue) int { return cmp.Compare(a.spec.Name, b.spec.Name) })
 	queues = slices.DeleteFunc(queues, func(q *queue) bool { return q.volatile })
+	if c := v.broker.cluster; c != nil {
+		return c.queueInfos(queues, in)
+	}
 	infos := make([]QueueInfo, len(queues))
 	for i, q := range queues {
 		infos[i] = q.info()
@@ -225,14 +238,23 @@ func (c *Client) PurgeQueue(name string) (int, error) {
 // DeleteQueue deletes a queue and counts the ready messages that it held. A
 // missing queue is NotFound, which AMQP front ends take for success.
 func (c *Client) DeleteQueue(name string, only DeleteIf) (dropped int, err error) {
-	err = c.change(func(ch *change, _ *grant) error {
-		q, err := c.usableQueue(name, configure)
-		if err != nil {
-			return err
-		}
+	q, err := c.usableQueue(name, configure)
+	if err != nil {
+		return 0, err
+	}
+	if q.isStub() {
+		return q.deleteAtHome(only)
+	}
+	return q.delete(only)
+}
+
+func (q *queue) delete(only DeleteIf) (dropped int, err error) {
+	err = q.vhost.broker.change(func(ch *change) error {
 		q.index.Lock()
 		defer q.index.Unlock()
 		switch dropped = q.index.Ready() + q.index.Waiting(); {
+		case q.deleted:
+			return q.vhost.notFound("queue", q.spec.Name)
 		case only.Unused && q.consumers.count > 0:
 			return refuse(InUse, "%s in use", q)
 		case only.Empty && dropped > 0:
@@ -253,7 +275,7 @@ func (ch *change) closeQueue(q *queue) {
 		defer q.index.Unlock()
 		q.closing = false
 	}
-	ch.removeQueue(q)
+	ch.removeQueue(cmp.Or(q.stub, q))
 }
 
 func (ch *change) removeQueue(q *queue) {

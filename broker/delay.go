@@ -13,7 +13,9 @@ const retryMillis = 1000
 
 // A delay is the messages that a delayed exchange holds.
 type delay struct {
-	exchange *exchange
+	objectID
+	placement
+	exchange *exchange // nil for an outbox
 	index    *storage.Schedule
 
 	// Guarded by the index's lock.
@@ -23,14 +25,27 @@ type delay struct {
 }
 
 func newDelay(x *exchange) *delay {
-	d := &delay{exchange: x, index: x.vhost.broker.store.NewSchedule(x.id(), x.durable())}
+	b := x.vhost.broker
+	d := &delay{objectID: x.objectID, placement: placement{b.site, x.home}, exchange: x}
+	if d.isStub() {
+		b.cluster.place(target{delay: d})
+	} else {
+		d.index = b.store.NewSchedule(x.id(), x.durable())
+	}
 	x.vhost.edit(func() { x.vhost.delays[x.objectID] = d })
 	return d
 }
 
-func (d *delay) drop() {
+func (d *delay) uninstall() {
 	v := d.exchange.vhost
-	v.edit(func() { delete(v.delays, d.exchange.objectID) })
+	if v.edit(func() { delete(v.delays, d.objectID) }); d.isStub() {
+		v.broker.cluster.displace(target{delay: d})
+	} else {
+		d.drop()
+	}
+}
+
+func (d *delay) drop() {
 	d.index.Lock()
 	defer d.index.Unlock()
 	d.dropped = true
@@ -44,23 +59,29 @@ func (d *delay) count() int {
 	return d.index.Len()
 }
 
-// target needs the index's lock.
-func (d *delay) target(p *publish, now storage.Millis) storage.Target {
+// appendTargets needs the index's lock.
+func (d *delay) appendTargets(targets []storage.Target, p *publish, now storage.Millis) []storage.Target {
+	switch {
+	case d.dropped:
+		return targets
+	case d.exchange == nil:
+		return d.appendOutboxTargets(targets, p)
+	}
 	// now was rounded down, and a message must never be early.
-	return d.index.Reserve(now + 1 + storage.Millis((p.delay+time.Millisecond-1)/time.Millisecond))
+	return append(targets, d.index.Reserve(now+1+storage.Millis((p.delay+time.Millisecond-1)/time.Millisecond)))
 }
 
 // arm needs the index's lock.
 func (d *delay) arm(now storage.Millis) {
 	if due, ok := d.index.NextDue(); ok && !d.releasing {
-		d.wakeup.by(d.exchange.vhost.broker, now, due, d.ring)
+		d.wakeup.by(d.site, now, due, d.ring)
 	}
 }
 
 // ring releases one batch of the messages that are due.
 func (d *delay) ring() {
-	broker := d.exchange.vhost.broker
-	room := broker.store.WaitForRoom(takeBytes)
+	broker := d.site.broker
+	room := d.site.store.WaitForRoom(takeBytes)
 	f := fetchPool.Get()
 	defer f.release()
 
@@ -69,7 +90,7 @@ func (d *delay) ring() {
 	d.wakeup.stop()
 	now := broker.now()
 	if !room {
-		d.wakeup.by(broker, now, now+retryMillis, d.ring)
+		d.wakeup.by(d.site, now, now+retryMillis, d.ring)
 		return
 	}
 	if d.releasing {
@@ -78,17 +99,19 @@ func (d *delay) ring() {
 	f.entries = d.index.TakeDue(f.entries, now, takeBytes)
 	d.releasing = true
 	d.index.Unlock()
-	d.release(f)
+	if f.reader.Load(d.site.store, f.entries); d.exchange != nil {
+		d.release(f)
+	} else {
+		d.forward(f)
+	}
 	d.index.Lock()
 	d.releasing = false
 	d.arm(broker.now())
 }
 
 func (d *delay) release(f *fetch) {
-	v := d.exchange.vhost
-	b := Batch{vhost: v}
+	b := Batch{site: d.site}
 	m := &f.delivery.Message
-	f.reader.Load(v.broker.store, f.entries)
 	for i, entry := range f.entries {
 		if err := f.decode(i, m); err != nil {
 			d.reportDamage(err)
@@ -142,6 +165,6 @@ func (d *delay) reportDamage(cause error) {
 	d.index.Lock()
 	defer d.index.Unlock()
 	if !d.dropped { // else its segment may rightly be gone
-		d.exchange.vhost.broker.store.ReportDamage(cause)
+		d.site.store.ReportDamage(cause)
 	}
 }

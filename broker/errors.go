@@ -26,6 +26,7 @@ const (
 	Impersonation                     // a message's user-id is not the login
 	Deleted                           // the queue was deleted while in use
 	TimedOut                          // a consumer held a message for too long
+	Unreachable                       // a node or a majority of the cluster does not answer
 )
 
 // An Error is a refusal. Its text names the cause and is meant for the client.

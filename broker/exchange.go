@@ -3,9 +3,11 @@ package broker
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"sync/atomic"
 
+	"github.com/carbonmq/carbonmq/internal/cluster"
 	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/routing"
 )
@@ -35,7 +37,8 @@ type exchange struct {
 	objectID // zero for those that every virtual host has
 	vhost    *vhost
 	spec     ExchangeSpec
-	delay    *delay // nil unless it is a delayed exchange
+	delay    *delay       // nil unless it is a delayed exchange
+	home     cluster.Home // of that delay, in a cluster
 
 	published, unroutable, unmatchedKeys atomic.Uint64
 
@@ -77,14 +80,20 @@ func (x *exchange) record() message.Table {
 	return message.Table{
 		"kind": "exchange", "vhost": x.vhost.name, "name": x.spec.Name, "type": x.spec.Type,
 		"auto_delete": x.spec.AutoDelete, "internal": x.spec.Internal, "arguments": x.spec.Arguments,
+		"transient": !x.spec.Durable, "home": int64(x.home),
 	}
 }
 
 func (v *vhost) loadExchange(id objectID, r *record) (object, error) {
-	return v.newExchange(id, ExchangeSpec{
-		Name: r.text("name"), Type: r.text("type"), Durable: true,
+	x, err := v.newExchange(id, ExchangeSpec{
+		Name: r.text("name"), Type: r.text("type"), Durable: !r.flag("transient"),
 		AutoDelete: r.flag("auto_delete"), Internal: r.flag("internal"), Arguments: r.table("arguments"),
 	})
+	if err != nil {
+		return nil, err
+	}
+	x.home = r.home()
+	return x, nil
 }
 
 func (x *exchange) install() {
@@ -101,7 +110,7 @@ func (x *exchange) uninstall() {
 	x.vhost.retiredExchanges.add(x.counts())
 	x.vhost.edit(func() { delete(x.vhost.exchanges, x.spec.Name) })
 	if x.delay != nil {
-		x.delay.drop()
+		x.delay.uninstall()
 	}
 }
 
@@ -109,11 +118,15 @@ func (x *exchange) counts() ExchangeCounts {
 	return ExchangeCounts{x.published.Load(), x.unroutable.Load(), x.unmatchedKeys.Load()}
 }
 
-// info needs vhost.mu.
-func (x *exchange) info() ExchangeInfo {
+// info counts the held messages unless they are at a home that is out of scope.
+func (x *exchange) info(in scope) ExchangeInfo {
+	x.vhost.mu.RLock()
 	info := ExchangeInfo{ExchangeSpec: x.spec, AppliedPolicies: x.policies, ExchangeCounts: x.counts(), VirtualHost: x.vhost.name}
-	if x.delay != nil {
-		info.Held = x.delay.count()
+	x.vhost.mu.RUnlock()
+	if d := x.delay; d != nil && !d.isStub() {
+		info.Held = d.count()
+	} else if d != nil {
+		info.Held = x.vhost.broker.cluster.countHeld(d, in)
 	}
 	return info
 }
@@ -132,13 +145,13 @@ func (c *Client) DeclareExchange(spec ExchangeSpec) (created bool, err error) {
 		if err := g.check(configure, "exchange", spec.Name); err != nil {
 			return err
 		}
-		if x := c.vhost.exchanges[spec.Name]; x != nil {
+		x := c.vhost.exchanges[spec.Name]
+		if created = x == nil; !created {
 			return x.redeclare(spec)
 		}
 		if err := g.checkForward("exchange", spec.Name, spec.Arguments, argAlternateExchange); err != nil {
 			return err
 		}
-		created = true
 		_, err := ch.addExchange(c.vhost, spec)
 		return err
 	})
@@ -150,10 +163,14 @@ func (ch *change) addExchange(v *vhost, spec ExchangeSpec) (*exchange, error) {
 		return nil, err
 	}
 	x, err := v.newExchange(ch.newID(), spec)
-	if err == nil {
-		ch.add(x)
+	if err != nil {
+		return nil, err
 	}
-	return x, err
+	if spec.Type == routing.Delayed {
+		x.home = ch.chooseHome(true)
+	}
+	ch.add(x)
+	return x, nil
 }
 
 func (x *exchange) redeclare(spec ExchangeSpec) error {
@@ -184,27 +201,27 @@ func (c *Client) DeclareExchangePassive(name string) error {
 }
 
 func (v *vhost) exchangeInfo(name string) (ExchangeInfo, error) {
-	v.mu.RLock()
-	defer v.mu.RUnlock()
-	if x := v.exchanges[name]; x != nil {
-		return x.info(), nil
+	x, err := v.exchange(name)
+	if err != nil {
+		return ExchangeInfo{}, err
 	}
-	return ExchangeInfo{}, v.notFound("exchange", name)
+	return x.info(wholeCluster), nil
 }
 
 // Exchanges describes every exchange that the client has any access to, by name.
 func (c *Client) Exchanges() []ExchangeInfo {
 	g := c.grant.Load()
-	return slices.DeleteFunc(c.vhost.exchangeInfos(), func(x ExchangeInfo) bool { return g.checkAny("exchange", x.Name) != nil })
+	return slices.DeleteFunc(c.vhost.exchangeInfos(wholeCluster), func(x ExchangeInfo) bool { return g.checkAny("exchange", x.Name) != nil })
 }
 
-func (v *vhost) exchangeInfos() []ExchangeInfo {
+func (v *vhost) exchangeInfos(in scope) []ExchangeInfo {
 	v.mu.RLock()
-	infos := make([]ExchangeInfo, 0, len(v.exchanges))
-	for _, x := range v.exchanges {
-		infos = append(infos, x.info())
-	}
+	exchanges := slices.Collect(maps.Values(v.exchanges))
 	v.mu.RUnlock()
+	infos := make([]ExchangeInfo, len(exchanges))
+	for i, x := range exchanges {
+		infos[i] = x.info(in)
+	}
 	slices.SortFunc(infos, func(a, b ExchangeInfo) int { return cmp.Compare(a.Name, b.Name) })
 	return infos
 }

@@ -59,5 +59,8 @@ func (o *Operator) Backup(w io.Writer) error {
 	if err := o.Require(TagAdministrator); err != nil {
 		return err
 	}
+	if o.broker.cluster != nil {
+		return refuse(Invalid, "a node of a cluster holds only part of its messages, and cannot be backed up; export the definitions instead")
+	}
 	return o.broker.store.Backup(w)
 }

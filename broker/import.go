@@ -31,14 +31,22 @@ type VirtualHostDefinition struct {
 // Queues and exchanges that exist stay as they are, and built-in exchanges are passed
 // over; everything else is replaced. It checks no permission.
 func (b *Broker) Import(d Definitions) error {
+	plan, err := d.plan()
+	if err != nil {
+		return err
+	}
+	return b.change(plan)
+}
+
+// plan does the slow work beforehand, which needs no lock.
+func (d Definitions) plan() (plan func(*change) error, err error) {
 	hashes := make([]*password.Hash, len(d.Users))
 	for i, u := range d.Users {
-		var err error
 		if hashes[i], err = u.hashed(); err != nil {
-			return err
+			return nil, err
 		}
 	}
-	return b.change(func(ch *change) error {
+	return func(ch *change) error {
 		for i, u := range d.Users {
 			if _, err := ch.putUser(u, hashes[i]); err != nil {
 				return inEntry("user '"+u.Name+"'", err)
@@ -63,7 +71,7 @@ func (b *Broker) Import(d Definitions) error {
 			}
 		}
 		return nil
-	})
+	}, nil
 }
 
 // inEntry has an error name the entry at fault, once.

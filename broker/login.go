@@ -22,6 +22,9 @@ func (l Login) User() string { return l.user }
 // Authenticate checks a password that came from remote. It can take tens of
 // milliseconds.
 func (b *Broker) Authenticate(name, secret string, remote net.Addr) (Login, error) {
+	if err := b.cluster.checkJoined(); err != nil {
+		return Login{}, err
+	}
 	u := b.user(name)
 	var hash *password.Hash
 	if u != nil {

@@ -35,7 +35,7 @@ func (c *Client) Move(from, to string, limit int) (Moved, error) {
 	if err = cmp.Or(c.grant.Load().check(write, "exchange", ""), err); err != nil {
 		return Moved{}, err
 	}
-	return c.move(from, limit, func(*message.Message) *queue { return destination })
+	return c.move(from, destination, limit)
 }
 
 // Revive is Move with each dead letter going back to the queue that it last died in.
@@ -44,34 +44,47 @@ func (c *Client) Revive(from string, limit int) (Moved, error) {
 	if err := c.grant.Load().check(write, "exchange", ""); err != nil {
 		return Moved{}, err
 	}
-	return c.move(from, limit, func(m *message.Message) *queue {
-		deaths := m.Deaths()
-		if len(deaths) == 0 || deaths[0].Queue == from {
-			return nil
-		}
-		q, _ := c.vhost.queue(deaths[0].Queue) // nil if it is gone
-		return q
-	})
+	return c.move(from, nil, limit)
 }
 
-func (c *Client) move(from string, limit int, destination func(*message.Message) *queue) (result Moved, err error) {
+func (c *Client) move(from string, destination *queue, limit int) (Moved, error) {
 	q, err := c.usableQueue(from, readAccess)
 	if err != nil {
-		return result, err
+		return Moved{}, err
 	}
+	if q.isStub() {
+		return q.moveAtHome(destination, limit)
+	}
+	return q.move(destination, limit)
+}
+
+// deathbed is the queue that a message last died in, or nil.
+func (q *queue) deathbed(m *message.Message) *queue {
+	deaths := m.Deaths()
+	if len(deaths) == 0 || deaths[0].Queue == q.spec.Name {
+		return nil
+	}
+	origin, _ := q.vhost.queue(deaths[0].Queue) // nil if it is gone
+	return origin
+}
+
+// move revives if there is no destination.
+func (q *queue) move(destination *queue, limit int) (result Moved, err error) {
 	f := fetchPool.Get()
 	defer f.release()
-	b, m := c.NewBatch(), &f.delivery.Message
+	b, m := &Batch{site: q.site}, &f.delivery.Message
 	var moving, staying []storage.EntryID
 	for len(moving) < limit && len(moving)+len(staying) < maxMoveMessages && b.Bytes() < maxMoveBytes {
 		if f.entries = q.takeReady(f.entries[:0], limit-len(moving)); len(f.entries) == 0 {
 			break
 		}
-		f.reader.Load(c.broker.store, f.entries)
+		f.reader.Load(q.site.store, f.entries)
 		for i, e := range f.entries {
-			var to *queue
-			if f.decode(i, m) == nil {
-				to = destination(m)
+			to := destination
+			if f.decode(i, m) != nil {
+				to = nil
+			} else if to == nil {
+				to = q.deathbed(m)
 			}
 			if to == nil {
 				staying = append(staying, e.ID)
@@ -81,7 +94,7 @@ func (c *Client) move(from string, limit int, destination func(*message.Message)
 			// The source may have kept a transient message for good, as quorum queues do.
 			m.Durable = m.Durable || e.ID.Durable()
 			b.remove(target{queue: q}, e.ID)
-			b.add(m, &route{targets: []target{{queue: to}}})
+			b.add(m, q.site.localize(&route{targets: []target{{queue: to}}}))
 			b.publishes[len(b.publishes)-1].mandatory = true
 		}
 	}

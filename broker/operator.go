@@ -122,7 +122,7 @@ func (o *Operator) Client(vhostName string, w Waker) (*Client, error) {
 
 // Queues lists the queues of a virtual host, or of all.
 func (o *Operator) Queues(vhostName string) ([]QueueInfo, error) {
-	return collect(o, TagManagement, vhostName, (*vhost).queueInfos)
+	return collect(o, TagManagement, vhostName, func(v *vhost) []QueueInfo { return v.queueInfos(wholeCluster) })
 }
 
 // Queue describes one queue.
@@ -132,7 +132,7 @@ func (o *Operator) Queue(vhostName, name string) (QueueInfo, error) {
 
 // Exchanges lists the exchanges of a virtual host, or of all.
 func (o *Operator) Exchanges(vhostName string) ([]ExchangeInfo, error) {
-	return collect(o, TagManagement, vhostName, (*vhost).exchangeInfos)
+	return collect(o, TagManagement, vhostName, func(v *vhost) []ExchangeInfo { return v.exchangeInfos(wholeCluster) })
 }
 
 // Exchange describes one exchange. The default exchange has the empty name.

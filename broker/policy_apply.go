@@ -116,5 +116,8 @@ func (v *vhost) applyPolicies() {
 		if q.applyPolicies(); v.broker.running {
 			q.poke()
 		}
+		if q.isStub() {
+			v.broker.cluster.applyPolicies(q)
+		}
 	}
 }

@@ -12,14 +12,16 @@ import (
 // included, so replaying needs neither a clock nor the queue's settings.
 type queue struct {
 	objectID
+	placement
 	vhost *vhost
 	spec  QueueSpec
 	owner *Client // of an exclusive queue
+	stub  *queue  // that stands for it in the topology, if it is at a home
 	// volatile: it passes direct replies to one consumer, and keeps none.
 	volatile        bool
 	announcesActive bool
-	showsCounts     atomic.Bool // its deliveries tell their attempts in headers
-	index           *storage.Queue
+	showsCounts     atomic.Bool    // its deliveries tell their attempts in headers
+	index           *storage.Queue // a stub's is empty, and only a lock
 
 	incoming bindingSet // guarded by vhost.mu
 
@@ -39,7 +41,7 @@ type queue struct {
 
 func (v *vhost) newQueue(id objectID, spec QueueSpec) (*queue, error) {
 	spec.Arguments = v.withQueueType(spec)
-	q := &queue{objectID: id, vhost: v, spec: spec, lastUsed: v.broker.now()}
+	q := &queue{objectID: id, placement: placement{site: v.broker.site}, vhost: v, spec: spec, lastUsed: v.broker.now()}
 	var err error
 	if q.settings, err = parseArguments(q, spec.Arguments); err != nil {
 		return nil, err
@@ -59,18 +61,34 @@ func (q *queue) record() message.Table {
 	return message.Table{
 		"kind": "queue", "vhost": q.vhost.name, "name": q.spec.Name,
 		"auto_delete": q.spec.AutoDelete, "arguments": q.spec.Arguments,
+		"transient": !q.spec.Durable, "exclusive": q.spec.Exclusive, "home": int64(q.home),
 	}
 }
 
 func (v *vhost) loadQueue(id objectID, r *record) (object, error) {
-	return v.newQueue(id, QueueSpec{
-		Name: r.text("name"), Durable: true, AutoDelete: r.flag("auto_delete"), Arguments: r.table("arguments"),
+	q, err := v.newQueue(id, QueueSpec{
+		Name: r.text("name"), Durable: !r.flag("transient"), Exclusive: r.flag("exclusive"),
+		AutoDelete: r.flag("auto_delete"), Arguments: r.table("arguments"),
 	})
+	if err != nil {
+		return nil, err
+	}
+	if q.home, q.volatile = r.home(), isReplyName(q.spec.Name); q.spec.Exclusive {
+		q.owner = &Client{} // it is on another node, or was told that its declare had failed
+		v.broker.cluster.noteOrphan(q)
+	}
+	return q, nil
 }
 
 func (q *queue) install() {
-	q.index = q.vhost.broker.store.NewQueue(q.id())
-	q.applyPolicies()
+	if q.isStub() {
+		q.index = new(storage.Queue)
+	} else {
+		q.index = q.site.store.NewQueue(q.id())
+	}
+	if q.applyPolicies(); q.isStub() {
+		q.vhost.broker.cluster.place(target{queue: q})
+	}
 	if q.volatile {
 		q.vhost.volatileQueues++
 	}
@@ -99,6 +117,13 @@ func (q *queue) uninstall() {
 	if q.owner != nil {
 		delete(q.owner.exclusive, q)
 	}
+	if q.drop(); q.isStub() {
+		q.vhost.broker.cluster.displace(target{queue: q})
+	}
+}
+
+// drop needs vhost.retiring.
+func (q *queue) drop() {
 	q.index.Lock()
 	defer q.index.Unlock()
 	q.closing, q.deleted = true, true
@@ -109,11 +134,17 @@ func (q *queue) uninstall() {
 		w.deleted.Store(true)
 		w.waker.Wake()
 	}
+	if q.retire(); !q.isStub() {
+		q.index.Drop()
+	}
+}
+
+// retire needs vhost.retiring and the queue's lock.
+func (q *queue) retire() {
 	if !q.volatile {
 		q.vhost.retiredQueues.add(q.counts)
 	}
 	q.wakeup.stop()
-	q.index.Drop()
 }
 
 func (q *queue) deletedError() error { return refuse(Deleted, "%s was deleted", q) }
@@ -121,6 +152,9 @@ func (q *queue) deletedError() error { return refuse(Deleted, "%s was deleted", 
 // deleteIf deletes the queue for a reason of its own, which is checked under the
 // queue's lock.
 func (q *queue) deleteIf(due func() bool) {
+	if !q.site.confirmLeading() {
+		return
+	}
 	err := q.vhost.broker.change(func(ch *change) error {
 		q.index.Lock()
 		defer q.index.Unlock()
@@ -144,6 +178,17 @@ func (q *queue) info() QueueInfo {
 	}
 }
 
+// inspect is info for any queue, even a stub. It may count as a use of the queue.
+func (q *queue) inspect(use bool) (QueueInfo, error) {
+	if q.isStub() {
+		return q.inspectAtHome(use)
+	}
+	if use {
+		q.touch()
+	}
+	return q.info(), nil
+}
+
 func (q *queue) typeName() string {
 	if q.volatile {
 		return volatileType
@@ -160,6 +205,9 @@ func (q *queue) touch() {
 }
 
 func (q *queue) purge() (int, error) {
+	if q.isStub() {
+		return q.purgeAtHome()
+	}
 	q.index.Lock()
 	defer q.unlock()
 	if q.deleted {
@@ -168,6 +216,6 @@ func (q *queue) purge() (int, error) {
 	count := q.index.Ready() + q.index.Waiting()
 	var journal storage.Batch
 	journal.Purge(q.index)
-	q.vhost.broker.store.Apply(&journal)
+	q.site.store.Apply(&journal)
 	return count, nil
 }

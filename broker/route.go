@@ -20,8 +20,17 @@ func (t target) id() storage.ID {
 	if t.queue != nil {
 		return t.queue.id()
 	}
-	return t.delay.exchange.id()
+	return t.delay.id()
 }
+
+func (t target) placement() placement {
+	if t.queue != nil {
+		return t.queue.placement
+	}
+	return t.delay.placement
+}
+
+func (t target) isStub() bool { return t.placement().isStub() }
 
 // A route is where one message goes.
 type route struct {

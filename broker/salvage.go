@@ -128,7 +128,7 @@ func (s *salvage) copyTopology(records []storage.Record) (lost []error, err erro
 	if err := b.store.UpdateMetadata(kept); err != nil || len(b.users) > 0 {
 		return lost, err
 	}
-	return lost, b.seed(s.options)
+	return lost, b.Import(seed(s.options))
 }
 
 func (s *salvage) store(stored []byte, payloadBytes int, places []storage.Place) error {

@@ -74,12 +74,12 @@ func (q *queue) annotate(old string, added message.Annotations) string {
 // armTimeout needs the queue's lock.
 func (c *Consumer) armTimeout(now storage.Millis) {
 	timeout := c.timeout()
-	if timeout == noLimit || c.spec.Presettled {
+	if timeout == noLimit || c.spec.Presettled || c.remote != nil {
 		return
 	}
 	for _, oldest := range c.leases.All() {
 		if due := oldest.since + storage.Millis(timeout) + 1; !c.wakeup.ringsBy(due) {
-			c.wakeup.by(c.queue.vhost.broker, now, due, c.ring)
+			c.wakeup.by(c.queue.site, now, due, c.ring)
 		}
 		break
 	}

@@ -78,7 +78,11 @@ func (s *SharedPrefetch) offer() {
 		if s.room() <= 0 {
 			return
 		}
-		c.queue.poke()
+		if c.remote != nil {
+			c.remote.offer()
+		} else {
+			c.queue.poke()
+		}
 	}
 }
 

@@ -75,9 +75,12 @@ type Status struct {
 
 // Status is cheap.
 func (b *Broker) Status() Status {
-	c := &b.churn
+	c, stored := &b.churn, b.store.Status()
+	if b.cluster != nil {
+		b.cluster.node.AddStorage(&stored)
+	}
 	return Status{
-		Started: b.started, Storage: b.store.Status(),
+		Started: b.started, Storage: stored,
 		MemoryBytes: memoryUsed(), MaxMemoryBytes: b.alarms.memoryLimit, LowOnMemory: b.alarms.lowOnMemory.Load(),
 		Churn: Churn{
 			c.connectionsCreated.Load(), c.connectionsClosed.Load(), c.channelsCreated.Load(), c.channelsClosed.Load(),
@@ -86,7 +89,16 @@ func (b *Broker) Status() Status {
 	}
 }
 
-// A Survey is every queue and exchange with their totals, for metrics. Whoever shows
+// A scope is whose messages are counted in a cluster.
+type scope bool
+
+const (
+	wholeCluster scope = true
+	thisNode     scope = false // so that the nodes' figures add up
+)
+
+// A Survey is every exchange and every queue that this node serves, with their totals, for
+// metrics. Whoever shows
 // the names to anyone must have the operator's leave.
 type Survey struct {
 	Totals
@@ -99,20 +111,20 @@ func (b *Broker) Survey() Survey {
 	b.mu.RLock()
 	vhosts := slices.Collect(maps.Values(b.vhosts))
 	b.mu.RUnlock()
-	return b.survey(vhosts)
+	return b.survey(vhosts, thisNode)
 }
 
 // Totals sums up a virtual host, or all that the operator may see.
 func (o *Operator) Totals(vhostName string) (Totals, error) {
 	vhosts, err := read(o, TagManagement, func(u *user) ([]*vhost, error) { return u.visible(vhostName) })
-	return o.broker.survey(vhosts).Totals, err
+	return o.broker.survey(vhosts, wholeCluster).Totals, err
 }
 
-func (b *Broker) survey(vhosts []*vhost) (s Survey) {
+func (b *Broker) survey(vhosts []*vhost, in scope) (s Survey) {
 	included := map[*vhost]bool{}
 	for _, v := range vhosts {
 		included[v] = true
-		s.addVhost(v)
+		s.addVhost(v, in)
 	}
 	b.mu.RLock()
 	defer b.mu.RUnlock()
@@ -126,11 +138,21 @@ func (b *Broker) survey(vhosts []*vhost) (s Survey) {
 	return s
 }
 
-func (s *Survey) addVhost(v *vhost) {
-	// No object may retire in between, or a counter would seem to fall.
+func (s *Survey) addVhost(v *vhost, in scope) {
+	var queues []QueueInfo
+	var exchanges []ExchangeInfo
+	look := func() { queues, exchanges = v.queueInfos(in), v.exchangeInfos(in) }
+	// No object may retire in between, or a counter would seem to fall. But other nodes
+	// are not waited for under a lock.
+	asksOthers := in == wholeCluster && v.broker.cluster != nil
+	if asksOthers {
+		look()
+	}
 	v.retiring.RLock()
 	defer v.retiring.RUnlock()
-	queues, exchanges := v.queueInfos(), v.exchangeInfos()
+	if !asksOthers {
+		look()
+	}
 	s.QueueInfos, s.ExchangeInfos = append(s.QueueInfos, queues...), append(s.ExchangeInfos, exchanges...)
 	s.Queues, s.Exchanges = len(s.QueueInfos), len(s.ExchangeInfos)
 	s.QueueCounts.add(v.retiredQueues)

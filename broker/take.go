@@ -41,8 +41,15 @@ func (c *Consumer) Take(limit int, send func(*Delivery)) int {
 	if limit <= 0 || !c.Pending() {
 		return 0
 	}
+	if c.remote != nil {
+		return c.remote.take(limit, send)
+	}
 	f := fetchPool.Get()
 	defer f.release()
+	return c.take(f, limit, send)
+}
+
+func (c *Consumer) take(f *fetch, limit int, send func(*Delivery)) int {
 	c.queue.index.Lock()
 	firstLease := c.lastLease + 1
 	f.entries = c.leaseInbox(f.entries, limit)
@@ -77,8 +84,8 @@ func (c *Consumer) leaseInbox(entries []storage.Taken, limit int) []storage.Take
 // deliver reads and sends the entries of f, whose leases are numbered from first.
 func (c *Consumer) deliver(f *fetch, first uint64, send func(*Delivery)) (sent int) {
 	q, d := c.queue, &f.delivery
-	presettled := Batch{vhost: q.vhost}
-	f.reader.Load(q.vhost.broker.store, f.entries)
+	presettled := Batch{site: q.site}
+	f.reader.Load(q.site.store, f.entries)
 	for i := range f.entries {
 		lease := Lease{c, first + uint64(i)}
 		if err := f.decode(i, &d.Message); err != nil {
@@ -137,11 +144,20 @@ func (c *Client) Get(queue string, presettled bool, send func(d *Delivery, ready
 	if err != nil {
 		return false, err
 	}
-	q.touch()
-	f := fetchPool.Get()
-	defer f.release()
 	// The lease needs a holder, which the queue does not count as a consumer.
 	holder := &Consumer{client: c, queue: q, spec: ConsumerSpec{Presettled: presettled}, cancelled: true}
+	if q.isStub() {
+		holder.remote = c.broker.cluster.newRemote(holder)
+		return holder.remote.get(send)
+	}
+	f := fetchPool.Get()
+	defer f.release()
+	return holder.get(f, send)
+}
+
+func (c *Consumer) get(f *fetch, send func(d *Delivery, ready int)) (got bool, err error) {
+	q := c.queue
+	q.touch()
 	for !got { // a message may be unreadable
 		q.index.Lock()
 		if q.settings.quorum && q.settings.singleActive {
@@ -149,18 +165,18 @@ func (c *Client) Get(queue string, presettled bool, send func(d *Delivery, ready
 			return false, refuse(Locked, "cannot get from %s: it has a single active consumer", q)
 		}
 		// Advancing leaves an expired message at the head only if it has met its bound.
-		now := c.broker.now()
+		now := q.site.broker.now()
 		q.advance(now)
 		if e := q.index.Peek(); e == nil || expired(e, now) {
 			q.unlock()
 			return false, nil
 		}
-		holder.inbox = append(holder.inbox, q.index.Take())
-		f.entries = holder.leaseInbox(f.entries[:0], 1)
-		c.orphanedLeases.Add(1)
+		c.inbox = append(c.inbox, q.index.Take())
+		f.entries = c.leaseInbox(f.entries[:0], 1)
+		c.client.orphanedLeases.Add(1)
 		ready := q.index.Ready()
 		q.unlock()
-		got = holder.deliver(f, holder.lastLease, func(d *Delivery) { send(d, ready) }) > 0
+		got = c.deliver(f, c.lastLease, func(d *Delivery) { send(d, ready) }) > 0
 	}
 	return true, nil
 }

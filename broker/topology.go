@@ -3,6 +3,7 @@ package broker
 import (
 	"fmt"
 
+	"github.com/carbonmq/carbonmq/internal/cluster"
 	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/storage"
 )
@@ -36,30 +37,47 @@ type change struct {
 	queues    map[*vhost]int       // how many are added
 	unbound   map[*exchange]int    // removed bindings of each auto-delete exchange
 	undo      func()               // for when it cannot be stored
+	homes     map[cluster.Home]int // how many are added to each
 }
 
-// change makes the change that plan describes, unless plan fails.
+// change makes the change that plan describes, unless plan fails. In a cluster, plan runs
+// again whenever another node's change has come first.
 func (b *Broker) change(plan func(*change) error) error {
+	if b.cluster != nil {
+		return b.cluster.change(plan)
+	}
 	b.topologyMu.Lock()
 	defer b.topologyMu.Unlock()
 	ch := change{broker: b}
 	if err := plan(&ch); err != nil {
 		return err
 	}
-	if err := ch.persist(); err != nil {
-		if ch.undo != nil {
-			ch.undo()
-		}
+	records, err := ch.records(object.durable)
+	if err == nil {
+		err = b.store.UpdateMetadata(records)
+	}
+	if err != nil {
+		ch.abandon()
 		return err
 	}
+	ch.install()
+	return nil
+}
+
+func (ch *change) abandon() {
+	if ch.undo != nil {
+		ch.undo()
+	}
+}
+
+func (ch *change) install() {
 	for _, o := range ch.removed {
 		o.uninstall()
 	}
 	for _, o := range ch.added {
 		o.install()
 	}
-	b.spread()
-	return nil
+	ch.broker.spread()
 }
 
 // spread brings changes of access and of policies to what they govern.
@@ -97,7 +115,13 @@ func planned[T object](ch *change, key objectKey, current T) T {
 	return current
 }
 
-func (ch *change) newID() objectID { return objectID(ch.broker.store.NewID()) }
+func (ch *change) newID() objectID {
+	if c := ch.broker.cluster; c != nil {
+		c.lastID++
+		return objectID(c.lastID)
+	}
+	return objectID(ch.broker.store.NewID())
+}
 
 func (ch *change) add(o object) { ch.added = append(ch.added, o) }
 
@@ -114,24 +138,23 @@ func (ch *change) remove(o object) bool {
 	return true
 }
 
-func (ch *change) persist() error {
-	var records []storage.Record
+func (ch *change) records(kept func(object) bool) (records []storage.Record, err error) {
 	for _, o := range ch.removed {
-		if o.durable() {
+		if kept(o) {
 			records = append(records, storage.Record{ID: o.id()})
 		}
 	}
 	for _, o := range ch.added {
-		if !o.durable() {
+		if !kept(o) {
 			continue
 		}
 		value, err := message.AppendTable(nil, o.record())
 		if err != nil {
-			return refuse(InvalidArgument, "cannot store the arguments: %v", err)
+			return nil, refuse(InvalidArgument, "cannot store the arguments: %v", err)
 		}
 		records = append(records, storage.Record{ID: o.id(), Value: value})
 	}
-	return ch.broker.store.UpdateMetadata(records)
+	return records, nil
 }
 
 func (b *Broker) loadTopology() error {
@@ -192,6 +215,12 @@ func (r *record) text(name string) string {
 func (r *record) flag(name string) bool {
 	b, _ := r.fields[name].(bool)
 	return b
+}
+
+// home is the first group for what a single node has declared.
+func (r *record) home() cluster.Home {
+	home, _ := message.Integer(r.fields["home"])
+	return cluster.Home(max(home, 1))
 }
 
 func (r *record) table(name string) message.Table {

@@ -81,13 +81,21 @@ func (v *vhost) resume() {
 	queues, delays := slices.Collect(maps.Values(v.queues)), slices.Collect(maps.Values(v.delays))
 	v.mu.RUnlock()
 	for _, q := range queues {
-		q.poke()
+		target{queue: q}.resume()
 	}
 	for _, d := range delays {
-		d.index.Lock()
-		d.arm(v.broker.now())
-		d.index.Unlock()
+		target{delay: d}.resume()
 	}
+}
+
+func (t target) resume() {
+	if t.queue != nil {
+		t.queue.poke()
+		return
+	}
+	t.delay.index.Lock()
+	defer t.delay.index.Unlock()
+	t.delay.arm(t.delay.site.broker.now())
 }
 
 func (v *vhost) queue(name string) (*queue, error) {

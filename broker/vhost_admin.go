@@ -66,7 +66,11 @@ func (s *vhostSettings) record() message.Table {
 }
 
 func (b *Broker) loadVhost(id objectID, r *record) object {
-	return &vhostSettings{id, b.newVhost(r.text("name")), VirtualHost{
+	v := b.vhosts[r.text("name")] // another node may have changed its settings
+	if v == nil {
+		v = b.newVhost(r.text("name"))
+	}
+	return &vhostSettings{id, v, VirtualHost{
 		Name: r.text("name"), Description: r.text("description"), Tags: r.texts("tags"),
 		DefaultQueueType: r.text("default_queue_type"), Limits: r.limits(),
 	}}

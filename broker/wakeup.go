@@ -20,13 +20,13 @@ type wakeup struct {
 
 // by makes sure that ring runs no later than at. It may run earlier; ring must
 // call stop under the owner's lock, and then look for what is due.
-func (w *wakeup) by(b *Broker, now, at storage.Millis, ring func()) {
+func (w *wakeup) by(s *site, now, at storage.Millis, ring func()) {
 	if w.ringsBy(at) {
 		return
 	}
 	w.stop()
 	w.at = min(at, now+storage.Millis(longestSleep.Milliseconds()))
-	w.timer = b.clock.AfterFunc(time.Duration(w.at-now)*time.Millisecond, func() { b.background.run(ring) })
+	w.timer = s.broker.clock.AfterFunc(time.Duration(max(w.at-now, 0))*time.Millisecond, func() { s.background.run(ring) })
 }
 
 func (w *wakeup) ringsBy(at storage.Millis) bool { return w.timer != nil && w.at <= at }

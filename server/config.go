@@ -65,6 +65,19 @@ type Config struct {
 	// NodeName is how the node names itself. Default: carbonmq@ and the host's name.
 	NodeName string
 
+	// ClusterPeers makes the server a node of a cluster. It has the HOST:PORT of each node's
+	// cluster port by name, this node's NodeName included. A new cluster forms once all of
+	// them run; to join one that exists, this node and one member are enough.
+	ClusterPeers map[string]string
+	// ClusterListen is the cluster port. Default: this node's address in ClusterPeers.
+	ClusterListen string
+	// ClusterSecret is the same on every node, and has at least 16 characters.
+	ClusterSecret string
+	// ClusterGroups is how many groups the durable queues are spread over, from 1 to 64, and
+	// ClusterReplicas how many nodes hold each, 3 or 5. Both are fixed when the cluster forms.
+	// Defaults: 6 and 3.
+	ClusterGroups, ClusterReplicas int
+
 	// MetricsNames adds metrics for each queue and exchange to /metrics, which
 	// shows their names to anyone who can reach it.
 	MetricsNames bool
@@ -138,7 +151,7 @@ func (c Config) validate() error {
 	case c.IdleTimeout < time.Millisecond || c.IdleTimeout > highestIdleTimeout:
 		return fmt.Errorf("idle timeout is %s: choose from 1ms to 24h, such as 30s", c.IdleTimeout)
 	}
-	return cmp.Or(c.validateAddresses(), c.validateTLS(), c.validateOrigins())
+	return cmp.Or(c.validateAddresses(), c.validateTLS(), c.validateOrigins(), c.validateCluster())
 }
 
 type listenAddress struct{ protocol, value, example string }

@@ -32,6 +32,8 @@ var errStopping = errors.New("the broker is shutting down")
 type Server struct {
 	config Config
 	broker *broker.Broker
+	// definitions wait for a cluster to form.
+	definitions *definitions.File
 
 	amqp, amqps, http, https   port
 	tls                        *tls.Config // nil if no port is secure
@@ -48,7 +50,8 @@ type Server struct {
 }
 
 // Start recovers the data directory, loads the definitions and begins to serve.
-// Clients can connect as soon as it returns. The caller must call Close.
+// Clients can connect as soon as it returns; on a node of a cluster, once Ready has. The
+// caller must call Close.
 func Start(config Config) (*Server, error) {
 	s := &Server{
 		config: config.withDefaults(),
@@ -65,6 +68,9 @@ func Start(config Config) (*Server, error) {
 	}
 	s.stopping, s.stop = context.WithCancelCause(context.Background())
 	s.overdue, s.cutOff = context.WithCancel(context.Background())
+	if s.definitions != nil {
+		s.running.Go(s.loadDefinitionsWhenReady)
+	}
 	s.startAMQP()
 	s.startHTTP()
 	event := s.config.Log.Info()
@@ -100,6 +106,10 @@ func (s *Server) open() (err error) {
 	if s.broker, err = openBroker(c); err != nil || file == nil {
 		return err
 	}
+	if c.isCluster() {
+		s.definitions = file
+		return nil
+	}
 	if err := file.Load(s.broker, c.Log); err != nil {
 		return errors.Join(fmt.Errorf("definitions file %s: %w", c.DefinitionsFile, err), s.broker.Close())
 	}
@@ -132,7 +142,12 @@ func (s *Server) openPorts() error {
 }
 
 func openBroker(c Config) (*broker.Broker, error) {
+	node, err := c.openClusterPort()
+	if err != nil {
+		return nil, err
+	}
 	b, err := broker.Open(broker.Options{
+		Cluster:         node,
 		Storage:         storage.Options{Dir: c.DataDir, MinFreeBytes: c.MinFreeDiskBytes},
 		MaxMemoryBytes:  c.MaxMemoryBytes,
 		DefaultUser:     c.DefaultUser,
@@ -142,6 +157,9 @@ func openBroker(c Config) (*broker.Broker, error) {
 		NodeName:        c.NodeName,
 		Log:             c.Log,
 	})
+	if err != nil && node != nil {
+		err = errors.Join(err, node.Listener.Close())
+	}
 	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.ENOTDIR) {
 		return nil, fmt.Errorf("%w; make %s a directory that this user can write to, or choose another data directory", err, c.DataDir)
 	}

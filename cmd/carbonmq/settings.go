@@ -58,6 +58,11 @@ func (c *serveConfig) settings() []setting {
 		{"default-pass", "guest", "`PASSWORD` of the first user; prefer the variable, as ps shows flags", nonEmpty(&c.DefaultPassword)},
 		{"product-name", "CarbonMQ", "product `NAME` told to clients, for those that insist on RabbitMQ", nonEmpty(&c.ProductName)},
 		{"node-name", "carbonmq@HOST", "`NAME` of this node in the API and to clients", nonEmpty(&c.NodeName)},
+		{"cluster-peers", "", "be one of these `NODES`, as in n1=host1:25672,n2=host2:25672,n3=host3:25672", peerList(&c.ClusterPeers)},
+		{"cluster-listen", "", "serve the other nodes on `HOST:PORT` (default: this node's address in cluster-peers)", hostPort(&c.ClusterListen)},
+		{"cluster-secret", "", "`SECRET` that all nodes share, of 16 characters or more; prefer the variable", nonEmpty(&c.ClusterSecret)},
+		{"cluster-groups", "6", "spread a new cluster's durable queues over `N` groups, at most 64", positive(&c.ClusterGroups)},
+		{"cluster-replicas", "3", "keep each group of a new cluster on `N` nodes, 3 or 5", positive(&c.ClusterReplicas)},
 		{"metrics-names", switchedOff, "name queues, exchanges and virtual hosts in /metrics, which needs no login", boolean(&c.MetricsNames)},
 		{"disk-free-limit", "50MiB", "hold publishers back while the disk has less than `SIZE` free", byteSize(&c.MinFreeDiskBytes, mebibyte, largestLimitBytes)},
 		{"memory-limit", "", "hold publishers back above `SIZE` of memory (default: 60% of the machine's or container's)", byteSize(&c.MaxMemoryBytes, mebibyte, largestLimitBytes)},
@@ -155,6 +160,22 @@ func positive(field *int) parser {
 func commaList(field *[]string) parser {
 	return func(text string) error {
 		*field = strings.Fields(strings.ReplaceAll(text, ",", " "))
+		return nil
+	}
+}
+
+func peerList(field *map[string]string) parser {
+	return func(text string) error {
+		*field = map[string]string{}
+		for peer := range strings.FieldsSeq(strings.ReplaceAll(text, ",", " ")) {
+			name, address, ok := strings.Cut(peer, "=")
+			if !ok {
+				return fmt.Errorf("%q is not NAME=HOST:PORT; write n1=host1:25672, say", peer)
+			} else if _, twice := (*field)[name]; twice {
+				return fmt.Errorf("node %s is listed twice", name)
+			}
+			(*field)[name] = address
+		}
 		return nil
 	}
 }

@@ -43,6 +43,8 @@ func statusOf(err error) int {
 		return http.StatusInternalServerError
 	case broker.LoginRefused, broker.AccessRefused, broker.Reserved:
 		return http.StatusUnauthorized // RabbitMQ's clients know no 403
+	case broker.Unreachable:
+		return http.StatusServiceUnavailable
 	case broker.NotFound, broker.Deleted:
 		return http.StatusNotFound
 	default:

@@ -84,7 +84,7 @@ func publish(c *call) error {
 	case broker.QueueFull:
 		return badRequest("queue '%s' is full and refused the message", verdict.Queue)
 	case broker.Unavailable:
-		return errUnavailable
+		return refuse(http.StatusServiceUnavailable, "%v", verdict.Cause)
 	default:
 		return c.sendWhenSafe(receipt, publishResult{Routed: verdict.Kind == broker.Taken})
 	}

@@ -130,6 +130,8 @@ func statusOf(err error) int {
 	switch broker.CodeOf(err) {
 	case 0:
 		return http.StatusInternalServerError
+	case broker.Unreachable:
+		return http.StatusServiceUnavailable
 	case broker.NotFound, broker.Deleted:
 		return http.StatusNotFound
 	case broker.Reserved, broker.LimitReached:

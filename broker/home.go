@@ -1,0 +1,234 @@
+package broker
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/carbonmq/carbonmq/internal/cluster"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+// comebackTime is how long a new leader waits for a queue's single active consumer.
+const comebackTime = time.Second
+
+// A home serves the queues of one group for one term, or those of this node.
+type home struct {
+	site
+	id      cluster.Home
+	cluster *clustered
+	ctx     context.Context
+	replica *storage.Replica // nil for the node's own
+
+	// twins and outboxes are guarded by cluster.mu. Twins change under topologyMu too.
+	twins    map[storage.ID]target
+	outboxes map[cluster.Home]*delay
+
+	// senders keep a commit that is repeated from overtaking itself.
+	senders [64]turn
+
+	mu          sync.Mutex // no other lock is taken under it
+	attachments map[attachmentKey]*attachment
+	notes       map[storage.ID][]byte // in place of a replica's
+}
+
+// Lead implements cluster.Host.
+func (c *clustered) Lead(ctx context.Context, id cluster.Home, replica *storage.Replica, serve func(cluster.Service)) {
+	h := &home{
+		id: id, cluster: c, ctx: ctx, replica: replica, twins: map[storage.ID]target{}, outboxes: map[cluster.Home]*delay{},
+		attachments: map[attachmentKey]*attachment{}, notes: map[storage.ID][]byte{},
+	}
+	if h.site = (site{c.broker, c.broker.store, new(tasks), h}); replica != nil {
+		h.store = replica.Store
+	}
+	for i := range h.senders {
+		h.senders[i] = make(turn, 1)
+	}
+	h.open()
+	serve(h.serve)
+	<-ctx.Done()
+	h.close()
+}
+
+func (h *home) open() {
+	c := h.cluster
+	c.broker.topologyMu.Lock()
+	defer c.broker.topologyMu.Unlock()
+	c.homes[h] = struct{}{}
+	var all []target
+	for _, stub := range c.placed[h.id] {
+		twin := h.addTwin(stub)
+		if all = append(all, twin); twin.queue != nil && twin.queue.settings.singleActive {
+			twin.queue.awaitActiveConsumer()
+		}
+	}
+	if h.replica != nil {
+		for _, id := range h.replica.Indexes() {
+			if id&outboxID != 0 {
+				all = append(all, target{delay: h.outbox(cluster.Home(id &^ outboxID))})
+			} else if _, known := h.twins[id]; !known { // it was deleted while no node led
+				h.replica.DropIndex(id)
+			}
+		}
+	}
+	// Only now, since what is due may be bound for any of the others.
+	for _, t := range all {
+		t.resume()
+	}
+}
+
+func (h *home) close() {
+	h.background.stop()
+	h.mu.Lock()
+	attachments := slices.Collect(maps.Values(h.attachments))
+	h.mu.Unlock()
+	for _, a := range attachments {
+		a.forget()
+	}
+	h.broker.topologyMu.Lock()
+	defer h.broker.topologyMu.Unlock()
+	delete(h.cluster.homes, h)
+	h.cluster.mu.Lock()
+	twins := h.twins
+	h.twins = nil
+	h.cluster.mu.Unlock()
+	for _, twin := range twins {
+		if q := twin.queue; q != nil {
+			q.vhost.retiring.Lock()
+			q.index.Lock()
+			q.retire()
+			q.index.Unlock()
+			q.vhost.retiring.Unlock()
+		}
+	}
+}
+
+// addTwin and dropTwin need topologyMu.
+
+func (h *home) addTwin(stub target) (twin target) {
+	at := placement{&h.site, h.id}
+	if s := stub.queue; s == nil {
+		twin.delay = &delay{objectID: stub.delay.objectID, placement: at, exchange: stub.delay.exchange, index: h.schedule(stub.id())}
+	} else {
+		twin.queue = &queue{
+			objectID: s.objectID, placement: at, vhost: s.vhost, spec: s.spec, stub: s, index: h.queue(s.id()),
+			volatile: s.volatile, lastUsed: h.broker.now(),
+		}
+		twin.queue.applyPolicies()
+	}
+	h.cluster.mu.Lock()
+	defer h.cluster.mu.Unlock()
+	h.twins[stub.id()] = twin
+	return twin
+}
+
+func (h *home) dropTwin(id storage.ID) {
+	twin := h.twins[id]
+	h.cluster.mu.Lock()
+	delete(h.twins, id)
+	h.cluster.mu.Unlock()
+	if twin.queue != nil {
+		twin.queue.drop()
+	} else if twin.delay != nil {
+		twin.delay.drop()
+	}
+}
+
+func (h *home) queue(id storage.ID) *storage.Queue {
+	if h.replica != nil {
+		return h.replica.Queue(id)
+	}
+	return h.store.NewQueue(id)
+}
+
+func (h *home) schedule(id storage.ID) *storage.Schedule {
+	if h.replica != nil {
+		return h.replica.Schedule(id)
+	}
+	return h.store.NewSchedule(id, false)
+}
+
+// twin returns the zero target for what has been deleted.
+func (h *home) twin(id uint64) target {
+	h.cluster.mu.RLock()
+	defer h.cluster.mu.RUnlock()
+	return h.twins[storage.ID(id)]
+}
+
+func (q *queue) awaitActiveConsumer() {
+	set := func(awaiting bool) {
+		q.index.Lock()
+		defer q.index.Unlock()
+		q.consumers.awaiting = awaiting
+	}
+	set(true)
+	time.AfterFunc(comebackTime, func() {
+		q.site.background.run(func() {
+			set(false)
+			q.poke()
+		})
+	})
+}
+
+// await returns once the home's batches up to p would survive a change of leader.
+func (h *home) await(p storage.Position) error {
+	if h.replica == nil {
+		return nil
+	}
+	return h.replica.AwaitCommit(p)
+}
+
+func (h *home) awaitAll() error {
+	if h.replica == nil {
+		return nil
+	}
+	return h.replica.AwaitCommit(h.replica.End())
+}
+
+// confirmLeading precedes a deletion on the strength of what the site knows. A leader that
+// has been replaced unawares would take a busy queue for an unused one.
+func (s *site) confirmLeading() bool {
+	if s.home == nil || s.home.replica == nil {
+		return true
+	}
+	var journal storage.Batch
+	journal.Note(0, nil)
+	return s.home.await(s.store.Apply(&journal)) == nil
+}
+
+// serve is a cluster.Service.
+func (h *home) serve(from *cluster.Caller, request []byte) ([]byte, error) {
+	r := newReader(request)
+	op, generation := operation(r.Uint()), r.Uint()
+	if generation > h.cluster.installed.Load() && !h.cluster.node.AwaitInstalled(h.ctx, generation) {
+		return nil, storage.ErrDeposed
+	}
+	reply, err := h.dispatch(op, from, r)
+	if h.ctx.Err() != nil { // it may have found the twins gone
+		return nil, storage.ErrDeposed
+	}
+	if CodeOf(err) != 0 {
+		return fields{}.refusal(err), nil
+	}
+	return reply, err
+}
+
+var errBadRequest = refuse(Unreachable, "a node sent a request that this one cannot read")
+
+func (h *home) dispatch(op operation, from *cluster.Caller, r *reader) (fields, error) {
+	switch op {
+	case opCommit:
+		return h.commit(from, r)
+	case opAttach, opGet:
+		return h.attach(op, from, r)
+	case opCredit, opDrain, opTake, opCancel, opClose:
+		return h.serveConsumer(op, from, r)
+	case opInspect:
+		return h.inspect(r), nil
+	case opPurge, opDelete, opBrowse, opMove, opCancelHeld:
+		return h.operate(op, r)
+	}
+	return nil, errBadRequest
+}

@@ -1,0 +1,191 @@
+package broker
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"github.com/carbonmq/carbonmq/internal/cluster"
+	"github.com/carbonmq/carbonmq/storage"
+)
+
+var errDetached = refuse(Unreachable, "the consumer is no longer attached")
+
+type attachmentKey struct {
+	from   cluster.Home
+	remote uint64
+}
+
+// An attachment is a twin's consumer that works for a remote. It lasts as long as the
+// link that it came over.
+type attachment struct {
+	home         *home
+	key          attachmentKey
+	epoch        uint64
+	leasesBefore uint64 // its numbers go on from the last attachment's
+	notify       func([]byte)
+	consumer     *Consumer
+	forgetLink   func() bool // guarded by home.mu
+}
+
+func (h *home) attachment(key attachmentKey) *attachment {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.attachments[key]
+}
+
+// attach serves remote.open.
+func (h *home) attach(op operation, from *cluster.Caller, r *reader) (fields, error) {
+	a := &attachment{home: h, key: attachmentKey{from.Home, r.Uint()}, epoch: r.Uint(), notify: from.Notify}
+	c := &Consumer{client: &Client{}, queue: h.twin(r.Uint()).queue, lastLease: r.Uint(), cancelled: op == opGet}
+	c.spec.Timeout, c.credit = time.Duration(r.Uint()), r.int()
+	c.spec.Prefetch, c.spec.Priority, c.spec.Waker = r.int(), r.int(), a
+	c.spec.Presettled, c.spec.Exclusive, c.spec.HasTimeout, c.spec.EndOnTimeout = r.Bool(), r.Bool(), r.Bool(), r.Bool()
+	wasActive := r.Bool()
+	if a.consumer, a.leasesBefore = c, c.lastLease; c.queue == nil {
+		return nil, errTwinGone
+	}
+	sender := h.senders[a.key.remote%uint64(len(h.senders))]
+	sender.Lock()
+	reply, end, err := a.begin(from.Context, op, wasActive)
+	sender.Unlock()
+	if err != nil {
+		return nil, err
+	}
+	return reply, h.await(end)
+}
+
+func (a *attachment) begin(link context.Context, op operation, wasActive bool) (reply fields, end storage.Position, err error) {
+	h, c := a.home, a.consumer
+	old := h.attachment(a.key)
+	if old != nil && old.epoch > a.epoch {
+		return nil, 0, errDetached
+	} else if old != nil {
+		old.withdraw()
+	}
+	if op == opGet {
+		reply, end, err = a.get()
+	} else {
+		reply, err = a.consume(wasActive)
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	h.mu.Lock()
+	h.attachments[a.key] = a
+	a.forgetLink = context.AfterFunc(link, func() {
+		h.background.run(func() {
+			a.forget()
+			c.Close(Settlement{Outcome: Requeue})
+		})
+	})
+	h.mu.Unlock()
+	a.forgetIfDone()
+	return reply, end, nil
+}
+
+// withdraw makes way for the same remote's next attachment, so an auto-delete queue stays.
+func (a *attachment) withdraw() {
+	a.forget()
+	c, q := a.consumer, a.consumer.queue
+	q.index.Lock()
+	defer q.unlock()
+	c.cancel()
+	c.settleLocked(math.MaxUint64, Settlement{Outcome: Requeue})
+}
+
+func (a *attachment) consume(wasActive bool) (fields, error) {
+	c, q := a.consumer, a.consumer.queue
+	q.index.Lock()
+	if err := q.checkConsumer(&c.spec); err != nil {
+		q.index.Unlock()
+		return nil, err
+	}
+	if q.consumers.add(c); wasActive {
+		q.consumers.reinstate(c)
+	}
+	q.consumers.elect(q.settings.quorum)
+	a.Wake()
+	q.unlock()
+	return success().int(c.Available()), nil
+}
+
+func (a *attachment) get() (reply fields, end storage.Position, err error) {
+	f := fetchPool.Get()
+	defer f.release()
+	reply = success().int(0)
+	_, err = a.consumer.get(f, func(d *Delivery, ready int) { reply = success().int(ready).delivery(d) })
+	return reply, storage.After(f.entries), err
+}
+
+func (f fields) delivery(d *Delivery) fields {
+	return f.uint(d.Lease.number).attempts(d.Attempts).message(&d.Message)
+}
+
+// Wake tells the remote all that a Waker would look at. It runs under the queue's lock.
+func (a *attachment) Wake() {
+	c := a.consumer
+	a.notify(fields{}.uint(a.key.remote, a.epoch, c.lastOverdue.Load()).bool(c.Pending(), c.active.Load()).refusal(c.Err()))
+	if c.cancelled && c.leases.Len() == 0 {
+		a.forget()
+	}
+}
+
+func (a *attachment) forgetIfDone() {
+	c := a.consumer
+	c.queue.index.Lock()
+	defer c.queue.index.Unlock()
+	if c.cancelled && c.leases.Len() == 0 {
+		a.forget()
+	}
+}
+
+func (a *attachment) forget() {
+	h := a.home
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.attachments[a.key] == a {
+		delete(h.attachments, a.key)
+		a.forgetLink()
+	}
+}
+
+// serveConsumer serves remote.ask. Each reply begins with the number of ready messages.
+func (h *home) serveConsumer(op operation, from *cluster.Caller, r *reader) (fields, error) {
+	a := h.attachment(attachmentKey{from.Home, r.Uint()})
+	if a == nil || a.epoch != r.Uint() {
+		return nil, errDetached
+	}
+	c := a.consumer
+	switch op {
+	case opTake:
+		return a.take(r.int(), r.int())
+	case opDrain:
+		return success().int(c.Available()).bool(c.Drain()), nil
+	case opCredit:
+		c.SetCredit(r.int())
+	case opCancel:
+		c.Cancel()
+	default:
+		c.Close(r.settlement())
+	}
+	a.forgetIfDone()
+	return success().int(c.Available()), nil
+}
+
+// take answers only once the messages are committed. One that a consumer had seen and the
+// next leader had not would come again with the publisher's retry, and not be marked.
+func (a *attachment) take(limit, prefetch int) (fields, error) {
+	c := a.consumer
+	c.queue.index.Lock()
+	c.spec.Prefetch = prefetch
+	c.queue.unlock()
+	f := fetchPool.Get()
+	defer f.release()
+	var deliveries fields
+	c.take(f, max(limit, 0), func(d *Delivery) { deliveries = deliveries.delivery(d) })
+	if err := a.home.await(storage.After(f.entries)); err != nil {
+		return nil, err
+	}
+	return append(success().int(c.Available()).bool(c.Pending()), deliveries...), nil
+}

@@ -1,0 +1,316 @@
+package broker
+
+import (
+	"context"
+	"math"
+	"sync/atomic"
+	"time"
+
+	"github.com/carbonmq/carbonmq/internal/cluster"
+)
+
+const reattachRetry = 50 * time.Millisecond
+
+// A remote joins the consumer of a stub to one of the twin, its attachment. When the route
+// to the home ends, so does the attachment, and the queue takes its messages back. The
+// remote then attaches again, and the client notices only that they are redelivered.
+//
+// The Consumer keeps count of credit and leases, under the stub's lock.
+type remote struct {
+	*Consumer
+	cluster *clustered
+	id      uint64
+	ctx     context.Context // ends when there is no need to attach again
+	finish  context.CancelFunc
+	turn    turn // held during a request
+	ready   atomic.Int64
+
+	// Guarded by the stub's lock.
+	epoch       uint64 // attachments so far
+	attached    bool
+	forgetRoute func() bool
+	void        uint64 // the leases up to it are of earlier attachments
+	prefetch    int    // as the attachment has it
+	left        bool   // the attachment knows that it is cancelled
+}
+
+func (c *clustered) newRemote(consumer *Consumer) *remote {
+	r := &remote{Consumer: consumer, cluster: c, id: c.lastRemote.Add(1), turn: make(turn, 1)}
+	r.ctx, r.finish = context.WithCancel(c.ctx)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.remotes[r.id] = r
+	return r
+}
+
+func (r *remote) locked(f func()) {
+	r.queue.index.Lock()
+	defer r.queue.index.Unlock()
+	f()
+}
+
+// tidy forgets a remote that is done with. It follows whatever ends leases or cancels.
+func (r *remote) tidy() {
+	done := false
+	r.locked(func() {
+		if r.cancelled {
+			r.finish()
+		}
+		if done = r.cancelled && r.leases.Len() == 0; done && r.forgetRoute != nil {
+			r.forgetRoute()
+		}
+	})
+	if r.spec.Shared.share(); done {
+		r.cluster.mu.Lock()
+		defer r.cluster.mu.Unlock()
+		delete(r.cluster.remotes, r.id)
+	}
+}
+
+// wantedPrefetch keeps the queue from setting aside what a shared prefetch would hold up.
+func (r *remote) wantedPrefetch() int {
+	own := r.spec.Prefetch
+	if s := r.spec.Shared; s != nil && s.limit.Load() > 0 && (own == 0 || int(s.limit.Load()) < own) {
+		return int(s.limit.Load())
+	}
+	return own
+}
+
+// open makes an attachment. It needs the turn.
+func (r *remote) open(op operation, mode cluster.Mode) (*reader, error) {
+	s, request := &r.spec, r.cluster.request(op)
+	var epoch uint64
+	r.locked(func() {
+		r.epoch, r.void, r.prefetch = r.epoch+1, r.lastLease, r.wantedPrefetch()
+		epoch = r.epoch
+		request = request.uint(r.id, epoch, uint64(r.queue.id()), r.lastLease, uint64(s.Timeout)).int(r.credit, r.prefetch, s.Priority).
+			bool(s.Presettled, s.Exclusive, s.HasTimeout, s.EndOnTimeout, r.active.Load())
+	})
+	reply, err := r.cluster.node.Call(r.queue.home, request, mode)
+	fields, err := readReply(reply, err)
+	if err == nil {
+		r.locked(func() {
+			r.attached, r.forgetRoute = true, context.AfterFunc(reply.Route, func() { r.detach(epoch) })
+		})
+	}
+	return fields, r.queue.nameIn(err)
+}
+
+func (r *remote) attach(mode cluster.Mode) error {
+	r.turn.Lock()
+	defer r.turn.Unlock()
+	if r.ctx.Err() != nil {
+		return nil
+	}
+	reply, err := r.open(opAttach, mode)
+	r.ready.Store(reply.Int())
+	return err
+}
+
+func (r *remote) detach(epoch uint64) {
+	r.locked(func() {
+		if !r.attached || r.epoch != epoch {
+			return
+		}
+		r.forgetRoute()
+		if r.attached = false; !r.cancelled {
+			go r.cluster.broker.background.run(r.reattach)
+		}
+	})
+}
+
+func (r *remote) reattach() {
+	for r.cluster.node.AwaitRoute(r.ctx, r.queue.home) {
+		err := r.attach(cluster.Now)
+		if CodeOf(err) == Unreachable {
+			time.Sleep(reattachRetry)
+			continue
+		}
+		r.locked(func() {
+			if err != nil && !r.cancelled {
+				r.end(err)
+			}
+		})
+		return
+	}
+}
+
+// holds reports whether a lease is of the present attachment.
+func (r *remote) holds(number uint64) (held bool) {
+	r.locked(func() { held = r.attached && number > r.void })
+	return held
+}
+
+// ask returns nil without an attachment. It needs the turn.
+func (r *remote) ask(op operation, arguments fields) *reader {
+	var epoch uint64
+	var attached bool
+	if r.locked(func() { epoch, attached = r.epoch, r.attached }); !attached {
+		return nil
+	}
+	reply, err := r.cluster.call(r.queue.home, append(fields{}.uint(uint64(op), 0, r.id, epoch), arguments...), cluster.Now)
+	if err != nil {
+		r.detach(epoch)
+		return nil
+	}
+	r.ready.Store(reply.Int())
+	return reply
+}
+
+func (r *remote) setCredit(n int) {
+	r.turn.Lock()
+	defer r.turn.Unlock()
+	r.locked(func() { r.credit = n })
+	r.ask(opCredit, fields{}.int(n))
+}
+
+func (r *remote) drain() bool {
+	r.turn.Lock()
+	defer r.turn.Unlock()
+	if reply := r.ask(opDrain, nil); reply != nil && !reply.Bool() {
+		r.announce()
+		return false
+	}
+	r.locked(func() { r.credit = 0 })
+	return true
+}
+
+func (r *remote) announce() {
+	r.pending.Store(true)
+	r.spec.Waker.Wake()
+}
+
+// offer follows a change in the shared prefetch.
+func (r *remote) offer() {
+	var changed bool
+	if r.locked(func() { changed = r.prefetch != r.wantedPrefetch() }); changed || r.Pending() {
+		r.announce()
+	}
+}
+
+func (r *remote) take(limit int, send func(*Delivery)) int {
+	if limit = min(limit, r.spec.Shared.room()); limit <= 0 {
+		return 0
+	}
+	r.turn.Lock()
+	defer r.turn.Unlock()
+	r.pending.Store(false)
+	prefetch := r.wantedPrefetch()
+	r.locked(func() { r.prefetch = prefetch })
+	reply := r.ask(opTake, fields{}.int(limit, prefetch))
+	if reply == nil {
+		return 0
+	}
+	if reply.Bool() {
+		r.announce()
+	}
+	return r.receive(reply, send)
+}
+
+// receive reads deliveries, each of them: lease | attempts | message.
+func (r *remote) receive(reply *reader, send func(*Delivery)) (count int) {
+	defer r.tidy()
+	for d := new(Delivery); len(reply.Rest) > 0; count++ {
+		d.Lease, d.Attempts = Lease{r.Consumer, reply.Uint()}, reply.attempts()
+		if reply.message(&d.Message) != nil {
+			break
+		}
+		r.queue.index.Lock()
+		if r.credit = max(r.credit-1, 0); r.spec.Presettled {
+			d.Lease = Lease{}
+		} else {
+			r.beginLease(d.Lease)
+		}
+		r.queue.index.Unlock()
+		send(d)
+	}
+	return count
+}
+
+// beginLease needs the stub's lock. A notice may have overtaken the delivery.
+func (r *remote) beginLease(l Lease) {
+	if r.lastLease = l.number; l.Overdue() {
+		return
+	}
+	if r.leases.Append(l.number, lease{}); r.spec.Shared != nil {
+		r.spec.Shared.used.Add(1)
+	}
+	if r.cancelled {
+		r.client.orphanedLeases.Add(1)
+	}
+}
+
+func (r *remote) endLeases(first, last uint64) {
+	r.locked(func() {
+		for number := range r.leases.Range(first, last) {
+			r.endLease(number)
+		}
+	})
+	r.tidy()
+}
+
+func (r *remote) get(send func(d *Delivery, ready int)) (got bool, err error) {
+	r.turn.Lock()
+	defer r.turn.Unlock()
+	reply, err := r.open(opGet, cluster.Repeat)
+	if err != nil {
+		r.tidy()
+		return false, err
+	}
+	ready := reply.int()
+	return r.receive(reply, func(d *Delivery) { send(d, ready) }) > 0, nil
+}
+
+// cancel follows the Consumer's.
+func (r *remote) cancel() {
+	defer r.tidy()
+	r.finish()
+	r.turn.Lock()
+	defer r.turn.Unlock()
+	var told bool
+	if r.locked(func() { told, r.left = r.left, true }); !told {
+		r.ask(opCancel, nil)
+	}
+}
+
+func (r *remote) close(s Settlement) {
+	r.locked(func() { r.Consumer.cancel() })
+	r.finish()
+	r.turn.Lock()
+	defer r.turn.Unlock()
+	r.ask(opClose, fields{}.settlement(s))
+	r.endLeases(0, math.MaxUint64)
+}
+
+// Notice implements cluster.Host. It takes in what attachment.Wake has sent.
+func (c *clustered) Notice(notice []byte) {
+	n := newReader(notice)
+	id, epoch, lastOverdue, pending, active, ended := n.Uint(), n.Uint(), n.Uint(), n.Bool(), n.Bool(), n.refusal()
+	c.mu.RLock()
+	r := c.remotes[id]
+	c.mu.RUnlock()
+	if r == nil || n.Err() != nil {
+		return
+	}
+	overdue := false
+	r.locked(func() {
+		if r.epoch != epoch {
+			return
+		}
+		if r.active.Store(active); pending {
+			r.pending.Store(true)
+		}
+		if overdue = lastOverdue > r.lastOverdue.Load(); overdue {
+			r.lastOverdue.Store(lastOverdue)
+			r.overdue.Store(true)
+		}
+		if ended != nil && !r.cancelled {
+			r.end(ended)
+		} else if r.spec.Waker != nil { // the holder of a get has none
+			r.spec.Waker.Wake()
+		}
+	})
+	if overdue {
+		r.endLeases(0, lastOverdue)
+	}
+}
