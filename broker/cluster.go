@@ -103,7 +103,7 @@ func (c *clustered) Alarm() string { return string(c.broker.ownAlarm()) }
 // checkJoined may be called on a single node's nil.
 func (c *clustered) checkJoined() error {
 	if c != nil && c.installed.Load() == 0 {
-		return refuse(LoginRefused, "login refused: %v", c.node.Ready())
+		return refuse(Unreachable, "this node has not joined its cluster yet; its log says why")
 	}
 	return nil
 }

@@ -98,7 +98,7 @@ func (n *Node) dial(ctx context.Context, address string, why purpose) (l *link, 
 		err = errors.New(answer.Refusal)
 	}
 	if answer.Removed {
-		n.Fail(fmt.Errorf("node %s has been removed from the cluster; to join again it needs an empty data directory", n.options.Name))
+		n.Fail(fmt.Errorf("node %s %w; to join again it needs an empty data directory", n.options.Name, ErrRemoved))
 	}
 	if err != nil {
 		l.end(err)

@@ -15,10 +15,10 @@ const (
 	// settleTime is how long a node must have been back before it is given its groups.
 	settleTime = 3 * time.Second
 
-	// The log is kept for a replica that is out of reach, or that is catching up, until
-	// it is this long. Beyond that the replica needs a snapshot.
-	absentLogBytes, absentLogEntries = 256 << 20, 200_000
-	laggingLogBytes                  = 8 << 30
+	// These bound the log that is kept for a replica that is away, beside Options.LogBytes,
+	// and for one that is catching up.
+	absentLogEntries = 200_000
+	laggingLogBytes  = 8 << 30
 )
 
 // leadership is the state of a session that leads.
@@ -134,6 +134,7 @@ func (s *session) survey() situation {
 	}
 	n.mu.Unlock()
 
+	logIsShort := state.Bytes < n.options.LogBytes && state.Last-state.Compacted.Index < absentLogEntries
 	var awaitingSnapshot []uint64
 	s.raft.WithProgress(func(raftID uint64, _ raft.ProgressType, p tracker.Progress) {
 		id := nodeID(raftID)
@@ -147,7 +148,7 @@ func (s *session) survey() situation {
 			at.Behind = append(at.Behind, id)
 		}
 		at.canHandOver = at.canHandOver || present && !p.IsLearner
-		if present && state.Bytes < laggingLogBytes || state.Bytes < absentLogBytes && state.Last-state.Compacted.Index < absentLogEntries && p.Match >= state.Compacted.Index {
+		if present && state.Bytes < laggingLogBytes || logIsShort && p.Match >= state.Compacted.Index {
 			at.Floor = min(at.Floor, p.Match)
 		}
 		if p.State == tracker.StateSnapshot {

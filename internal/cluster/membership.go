@@ -8,6 +8,9 @@ import (
 	"github.com/carbonmq/carbonmq/storage"
 )
 
+// ErrRemoved is in the failure of a node that has been removed.
+var ErrRemoved = errors.New("has been removed from the cluster")
+
 // The errors of Remove that trying again does not mend.
 var (
 	ErrNoSuchNode = errors.New("the cluster has no such node")

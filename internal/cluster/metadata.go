@@ -112,7 +112,8 @@ func (n *Node) AwaitSpread(generation uint64) {
 	defer cancel()
 	n.await(ctx, func() bool {
 		for _, p := range n.peers {
-			if p.up() && p.report.Generation < generation || !p.up() && time.Since(p.since) < lease {
+			// One that only this node cannot reach may still be renewing its lease.
+			if p.up() && p.report.Generation < generation || !p.up() && time.Since(p.sighted) < lease {
 				return false
 			}
 		}

@@ -235,6 +235,7 @@ func signal(ch chan<- struct{}) {
 
 func (o Options) withDefaults() Options {
 	o.Groups, o.Replicas = cmp.Or(o.Groups, DefaultGroups), cmp.Or(o.Replicas, DefaultReplicas)
+	o.LogBytes = cmp.Or(o.LogBytes, 256<<20)
 	if o.Dial == nil {
 		o.Dial = func(ctx context.Context, address string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "tcp", address)

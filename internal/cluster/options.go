@@ -30,6 +30,10 @@ type Options struct {
 	// Groups and Replicas count only on the node that founds the cluster.
 	Groups, Replicas int
 
+	// LogBytes of a group's log are kept for a node that is away. One that has missed more
+	// needs a snapshot. Default: 256 MiB.
+	LogBytes int64
+
 	Listener net.Listener
 	// Dial defaults to TCP.
 	Dial func(ctx context.Context, address string) (net.Conn, error)

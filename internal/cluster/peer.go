@@ -22,6 +22,7 @@ type peer struct {
 	control, bulk *link
 	report        report
 	since         time.Time // when it came into reach, or went out of it
+	sighted       time.Time // when any node within reach last had it within reach
 }
 
 func (p *peer) up() bool { return p != nil && p.bulk != nil }
@@ -46,7 +47,7 @@ func (n *Node) keepPeers() {
 	for id := range wanted {
 		if n.peers[id] == nil {
 			ctx, stop := context.WithCancel(n.ctx)
-			p := &peer{id: id, stop: stop, since: time.Now()}
+			p := &peer{id: id, stop: stop, since: time.Now(), sighted: time.Now()}
 			n.peers[id] = p
 			n.running.Go(func() { n.dialLoop(ctx, p) })
 		}
@@ -100,18 +101,33 @@ func (n *Node) talk(ctx context.Context, p *peer, m member) (reached bool, err e
 		if kind != frameReport || json.Unmarshal(body, &r) != nil {
 			return fmt.Errorf("a frame of kind %d in place of a report", kind)
 		}
-		n.update(func() {
-			if p.report = r; !reached {
-				p.bulk, p.control, p.since, reached = pair[0], pair[1], time.Now(), true
-				n.log.Info().Str("peer", m.Name).Msg("reached a node")
-			}
-		})
+		if n.update(func() { n.takeReport(p, r) }); !reached {
+			reached = true
+			n.log.Info().Str("peer", m.Name).Msg("reached a node")
+			n.announce(func() {
+				p.bulk, p.control, p.since = pair[0], pair[1], time.Now()
+				n.own.Reaches = append(n.own.Reaches, p.id)
+			})
+		}
 		return nil
 	}))
 	if reached {
-		n.update(func() { p.bulk, p.control, p.report, p.since = nil, nil, report{}, time.Now() })
+		n.update(func() {
+			p.bulk, p.control, p.since = nil, nil, time.Now()
+			n.own.Reaches = without(n.own.Reaches, []nodeID{p.id})
+		})
 	}
 	return reached, context.Cause(ctx)
+}
+
+// takeReport needs n.mu.
+func (n *Node) takeReport(p *peer, r report) {
+	p.report, p.sighted = r, time.Now()
+	for _, id := range r.Reaches {
+		if other := n.peers[id]; other != nil {
+			other.sighted = p.sighted
+		}
+	}
 }
 
 func (n *Node) receiveAnswer(l *link, kind frameKind, body []byte) error {

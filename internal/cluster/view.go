@@ -13,6 +13,7 @@ type report struct {
 	Generation uint64        `json:"generation"` // of the metadata that its host has installed
 	Alarm      string        `json:"alarm,omitempty"`
 	Stopping   bool          `json:"stopping,omitempty"`
+	Reaches    []nodeID      `json:"reaches"`
 	Leads      map[Home]lead `json:"leads"`
 }
 
