@@ -11,7 +11,8 @@ import (
 var ErrLocked = errors.New("locked by another process")
 
 // FS is a file system. A created, renamed or removed name lasts only once its
-// directory has been synced.
+// directory has been synced. A File stays readable when it is removed, or when
+// another in its directory is renamed over it.
 type FS interface {
 	MkdirAll(dir string) error
 	// List returns the names in a directory, sorted.

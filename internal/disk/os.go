@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"os"
-	"runtime"
 	"syscall"
 
 	"github.com/gofrs/flock"
@@ -20,7 +19,9 @@ const (
 type OS struct{}
 
 // IsFull reports whether err says that the disk has no room.
-func IsFull(err error) bool { return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) }
+func IsFull(err error) bool {
+	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || isFullBySystemCode(err)
+}
 
 // IsOutOfFiles reports whether err says that no more files can be opened for now.
 func IsOutOfFiles(err error) bool {
@@ -42,10 +43,7 @@ func (OS) List(dir string) ([]string, error) {
 
 // SyncDir implements FS.
 func (OS) SyncDir(dir string) error {
-	if runtime.GOOS == "windows" {
-		return nil // a directory cannot be synced there; NTFS journals its names
-	}
-	f, err := os.Open(dir)
+	f, err := openDirToSync(dir)
 	if err != nil {
 		return err
 	}
@@ -59,7 +57,7 @@ func (OS) Create(path string) (File, error) { return openFile(path, os.O_CREATE|
 func (OS) Open(path string) (File, error) { return openFile(path, 0) }
 
 // Rename implements FS.
-func (OS) Rename(from, to string) error { return os.Rename(from, to) }
+func (OS) Rename(from, to string) error { return rename(from, to) }
 
 // Remove implements FS.
 func (OS) Remove(path string) error { return os.Remove(path) }
@@ -83,7 +81,8 @@ func fillWithZeros(f *os.File, bytes int64) error {
 	return nil
 }
 
-// Lock implements FS. The system releases the lock when the process ends.
+// Lock implements FS with flock, or LockFileEx on Windows. The system releases
+// the lock when the process ends.
 func (OS) Lock(path string) (io.Closer, error) {
 	lock := flock.New(path, flock.SetPermissions(fileMode))
 	locked, err := lock.TryLock()
@@ -96,10 +95,12 @@ func (OS) Lock(path string) (io.Closer, error) {
 	return lock, nil
 }
 
+// An osFile syncs as os.File does, except on Linux: by F_FULLFSYNC on macOS and
+// FlushFileBuffers on Windows.
 type osFile struct{ *os.File }
 
 func openFile(path string, flags int) (File, error) {
-	f, err := os.OpenFile(path, os.O_RDWR|flags, fileMode)
+	f, err := openReplaceable(path, os.O_RDWR|flags)
 	if err != nil {
 		return nil, err
 	}
