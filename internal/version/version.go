@@ -2,6 +2,7 @@
 package version
 
 import (
+	"cmp"
 	"runtime/debug"
 	"strings"
 	"sync"
@@ -22,7 +23,8 @@ var current = sync.OnceValue(func() string {
 	return resolve(release, info)
 })
 
-// String returns CarbonMQ's own version, without a leading "v".
+// String returns CarbonMQ's own version, without a leading "v". For a build in
+// a clone, Go derives it from the tag or the commit, and adds "+dirty" for changes.
 func String() string { return current() }
 
 func resolve(release string, info *debug.BuildInfo) string {
@@ -30,7 +32,7 @@ func resolve(release string, info *debug.BuildInfo) string {
 		// In a program that embeds the broker, we are among the dependencies.
 		for _, module := range append([]*debug.Module{&info.Main}, info.Deps...) {
 			if module.Path == modulePath {
-				release = module.Version
+				release = cmp.Or(module.Replace, module).Version
 			}
 		}
 	}
