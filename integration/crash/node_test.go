@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/carbonmq/carbonmq/integration/internal/executable"
 	"github.com/carbonmq/carbonmq/integration/internal/harness"
 )
 
@@ -120,7 +121,7 @@ func (n *node) signal(signal syscall.Signal) {
 
 func (n *node) spawn() *process {
 	n.t.Helper()
-	path, err := binary()
+	path, err := executable.Path()
 	harness.Must(n.t, err)
 	ctx, kill := context.WithCancel(context.Background())
 	p := &process{

@@ -1,5 +1,5 @@
 //go:build !race
 
-package crash
+package executable
 
 const raceEnabled = false

@@ -1,4 +1,5 @@
-package crash
+// Package executable builds the carbonmq binary for the suites that run it as a process.
+package executable
 
 import (
 	"fmt"
@@ -14,18 +15,19 @@ const mainPackage = "github.com/carbonmq/carbonmq/cmd/carbonmq"
 
 var binaryDir string
 
-func TestMain(m *testing.M) {
+// Main is the TestMain of a suite that calls Path.
+func Main(m *testing.M) {
 	var err error
-	if binaryDir, err = os.MkdirTemp("", "carbonmq-crash-"); err != nil {
-		fmt.Fprintln(os.Stderr, "crash:", err)
+	if binaryDir, err = os.MkdirTemp("", "carbonmq-executable-"); err != nil {
+		fmt.Fprintln(os.Stderr, "executable:", err)
 		os.Exit(1)
 	}
 	defer os.RemoveAll(binaryDir)
 	m.Run()
 }
 
-// binary builds carbonmq on first use and returns its path.
-var binary = sync.OnceValues(func() (string, error) {
+// Path builds carbonmq on first use and returns its path.
+var Path = sync.OnceValues(func() (string, error) {
 	if err := dependOnSources(); err != nil {
 		return "", err
 	}

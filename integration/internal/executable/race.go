@@ -1,6 +1,6 @@
 //go:build race
 
-package crash
+package executable
 
 // raceEnabled carries go test -race over to the binary.
 const raceEnabled = true
