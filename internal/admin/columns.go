@@ -69,7 +69,8 @@ func lookUp(v reflect.Value, path column) reflect.Value {
 		return lookUp(v.MapIndex(reflect.ValueOf(path[0])), path[1:])
 	case reflect.Struct:
 		if index, ok := fieldsOf(v.Type())[path[0]]; ok {
-			return lookUp(v.FieldByIndex(index), path[1:])
+			field, _ := v.FieldByIndexErr(index) // the zero Value behind a nil pointer
+			return lookUp(field, path[1:])
 		}
 	}
 	return reflect.Value{}

@@ -23,6 +23,7 @@ type health struct {
 type alarm struct {
 	Node     string `json:"node"`
 	Resource string `json:"resource"`
+	reason   broker.Alarm
 }
 
 // sendHealth completes h with the verdict, and answers with it.
@@ -35,7 +36,7 @@ func (c *call) sendHealth(h health, failure error) error {
 	return c.send(h)
 }
 
-func checkReady(c *call) error { return c.sendHealth(health{}, c.Broker.Health()) }
+func checkReady(c *call) error { return c.sendHealth(health{}, c.publicHealth()) }
 
 func checkVhost(c *call) error {
 	if _, err := c.operator.VirtualHosts(c.vhost()); err != nil {
@@ -44,23 +45,53 @@ func checkVhost(c *call) error {
 	return checkReady(c)
 }
 
-func checkAlarms(c *call) error {
-	var alarms []alarm
-	var reasons []string
-	raise := func(resource string, reason broker.Alarm) {
-		alarms, reasons = append(alarms, alarm{c.node, resource}), append(reasons, string(reason))
-	}
+var alarmResources = map[broker.Alarm]string{broker.LowOnDisk: "disk", broker.LowOnMemory: "memory"}
+
+func alarmOn(node string, reason broker.Alarm) alarm {
+	return alarm{node, alarmResources[reason], reason}
+}
+
+func (c *call) localAlarms() (alarms []alarm) {
 	status := c.Broker.Status()
 	if status.Storage.LowOnDisk {
-		raise("disk", broker.LowOnDisk)
+		alarms = append(alarms, alarmOn(c.node, broker.LowOnDisk))
 	}
 	if status.LowOnMemory {
-		raise("memory", broker.LowOnMemory)
+		alarms = append(alarms, alarmOn(c.node, broker.LowOnMemory))
 	}
+	return alarms
+}
+
+func checkLocalAlarms(c *call) error { return c.sendAlarms(c.localAlarms()) }
+
+func checkAlarms(c *call) error {
+	alarms := c.localAlarms()
+	if s := c.Broker.ClusterStatus(); s != nil {
+		for _, n := range s.Nodes {
+			if n.Name != c.node && n.Alarm != "" {
+				alarms = append(alarms, alarmOn(n.Name, broker.Alarm(n.Alarm)))
+			}
+		}
+	}
+	return c.sendAlarms(alarms)
+}
+
+func (c *call) sendAlarms(alarms []alarm) error {
 	if alarms == nil {
 		return c.sendHealth(health{}, nil)
 	}
-	return c.sendHealth(health{Alarms: alarms}, fmt.Errorf("publishers are held back: the node is %s", strings.Join(reasons, " and ")))
+	var reasons []string
+	for i, a := range alarms {
+		switch {
+		case i > 0 && a.Node == alarms[i-1].Node:
+			reasons = append(reasons, string(a.reason))
+		case a.Node == c.node:
+			reasons = append(reasons, "the node is "+string(a.reason))
+		default:
+			reasons = append(reasons, fmt.Sprintf("node %s is %s", a.Node, a.reason))
+		}
+	}
+	return c.sendHealth(health{Alarms: alarms}, fmt.Errorf("publishers are held back: %s", strings.Join(reasons, " and ")))
 }
 
 func checkPort(c *call) error {

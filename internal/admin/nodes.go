@@ -3,6 +3,7 @@ package admin
 import (
 	"os"
 	"runtime"
+	"slices"
 	"strconv"
 )
 
@@ -10,6 +11,11 @@ type node struct {
 	Name         string `json:"name"`
 	Type         string `json:"type"`
 	Running      bool   `json:"running"`
+	BeingDrained bool   `json:"being_drained"`
+	*process            // of the node that answers only
+}
+
+type process struct {
 	OSPid        string `json:"os_pid"`
 	UptimeMillis int64  `json:"uptime"`
 	Processors   int    `json:"processors"`
@@ -18,7 +24,6 @@ type node struct {
 	resources
 
 	// Tools insist on these, which have no meaning here.
-	BeingDrained   bool     `json:"being_drained"`
 	EnabledPlugins []string `json:"enabled_plugins"`
 	RunQueue       int      `json:"run_queue"`
 	FileLimit      int      `json:"fd_total"`
@@ -35,10 +40,10 @@ type resources struct {
 	DiskFreeAlarm bool  `json:"disk_free_alarm"`
 }
 
-func (c *call) showNode() node {
+func (c *call) showProcess() *process {
 	s := c.Broker.Status()
-	return node{
-		Name: c.node, Type: "disc", Running: true, OSPid: strconv.Itoa(os.Getpid()),
+	return &process{
+		OSPid:        strconv.Itoa(os.Getpid()),
 		UptimeMillis: c.Clock.Now().Sub(s.Started).Milliseconds(),
 		Processors:   runtime.GOMAXPROCS(0), Goroutines: runtime.NumGoroutine(),
 		RatesMode: ratesMode, EnabledPlugins: []string{},
@@ -49,11 +54,31 @@ func (c *call) showNode() node {
 	}
 }
 
-func listNodes(c *call) error { return sendList(c, []node{c.showNode()}) }
+// showNodes puts this node first. A node and its replacement are one item.
+func (c *call) showNodes() []node {
+	nodes := []node{{Name: c.node, Type: "disc", Running: true, process: c.showProcess()}}
+	s := c.Broker.ClusterStatus()
+	if s == nil {
+		return nodes
+	}
+	for _, m := range s.Nodes {
+		i := slices.IndexFunc(nodes, func(n node) bool { return n.Name == m.Name })
+		if i < 0 {
+			nodes = append(nodes, node{Name: m.Name, Type: "disc", Running: m.Reachable, BeingDrained: m.Leaving})
+		} else if m.Reachable {
+			nodes[i].Running, nodes[i].BeingDrained = true, m.Leaving
+		}
+	}
+	return nodes
+}
+
+func listNodes(c *call) error { return sendList(c, c.showNodes()) }
 
 func getNode(c *call) error {
-	if name := c.param("name"); name != c.node {
-		return notFound("no node '%s'", name)
+	for _, n := range c.showNodes() {
+		if n.Name == c.param("name") {
+			return c.sendObject(n)
+		}
 	}
-	return c.sendObject(c.showNode())
+	return notFound("no node '%s'", c.param("name"))
 }

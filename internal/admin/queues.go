@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/carbonmq/carbonmq/broker"
@@ -17,6 +18,9 @@ type queue struct {
 	Arguments  message.Table `json:"arguments"`
 	Node       string        `json:"node"`
 	State      string        `json:"state"`
+	Leader     string        `json:"leader,omitempty"` // these three only in a cluster
+	Members    []string      `json:"members,omitzero"`
+	Online     []string      `json:"online,omitzero"`
 	appliedPolicies
 	depth
 	Consumers       int        `json:"consumers"`
@@ -25,15 +29,31 @@ type queue struct {
 	ConsumerDetails []consumer `json:"consumer_details,omitzero"` // not in lists
 }
 
-func (c *call) showQueue(q broker.QueueInfo) *queue {
+// nodesUp is empty on a single node.
+func (c *call) nodesUp() []string {
+	if s := c.Broker.ClusterStatus(); s != nil {
+		return reachable(s)
+	}
+	return nil
+}
+
+func (c *call) showQueue(q broker.QueueInfo, up []string) *queue {
 	depth, stats, _ := c.measure(rateKey{"queue", q.VirtualHost, q.Name}, traffic{
 		published: q.Counts.Published, queue: q.Counts, ready: q.Ready, unsettled: q.Unsettled, waiting: q.Waiting,
 	})
-	return &queue{
+	shown := &queue{
 		Name: q.Name, Vhost: q.VirtualHost, Type: q.Type, Durable: q.Durable, AutoDelete: q.AutoDelete, Exclusive: q.Exclusive,
 		Arguments: showTable(q.Arguments), Node: c.node, State: running, appliedPolicies: showApplied(q.AppliedPolicies),
 		depth: depth, Consumers: q.Consumers, MessageBytes: q.ReadyBytes, MessageStats: stats,
 	}
+	if len(q.Members) > 0 {
+		shown.Node, shown.Leader, shown.Members = cmp.Or(q.Leader, q.Members[0]), q.Leader, q.Members
+		shown.Online = slices.DeleteFunc(slices.Clone(q.Members), func(name string) bool { return !slices.Contains(up, name) })
+	}
+	if q.Down {
+		shown.State, shown.Leader = "down", ""
+	}
+	return shown
 }
 
 func listQueues(c *call) error {
@@ -41,7 +61,8 @@ func listQueues(c *call) error {
 	if err != nil {
 		return err
 	}
-	return sendList(c, convert(queues, c.showQueue))
+	up := c.nodesUp()
+	return sendList(c, convert(queues, func(q broker.QueueInfo) *queue { return c.showQueue(q, up) }))
 }
 
 func getQueue(c *call) error {
@@ -56,7 +77,7 @@ func getQueue(c *call) error {
 		}
 		consumers = slices.DeleteFunc(consumers, func(other broker.ConsumerInfo) bool { return other.Queue != info.Name })
 	}
-	shown := c.showQueue(info)
+	shown := c.showQueue(info, c.nodesUp())
 	shown.ConsumerDetails = convert(consumers, c.showConsumer)
 	return c.sendObject(shown)
 }

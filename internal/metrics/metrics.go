@@ -45,6 +45,9 @@ func (c collector) Collect(to chan<- prometheus.Metric) {
 	collect(to, nodeFigures, n)
 	to <- buildInfo
 	to <- syncHistogram(n)
+	if status := c.broker.ClusterStatus(); status != nil {
+		collect(to, clusterFigures, membershipOf(status, n.healthy))
+	}
 	if !c.withNames {
 		return
 	}
