@@ -12,6 +12,9 @@ import (
 	"github.com/carbonmq/carbonmq/internal/cluster"
 )
 
+// ErrClusterPort is in the error of a Start that cannot listen for the other nodes.
+var ErrClusterPort = errors.New("cannot open the cluster port")
+
 func (c Config) isCluster() bool { return len(c.ClusterPeers) > 0 }
 
 func (c Config) clusterOptions() *cluster.Options {
@@ -39,7 +42,7 @@ func (c Config) openClusterPort() (node *cluster.Options, err error) {
 	node = c.clusterOptions()
 	address := cmp.Or(c.ClusterListen, c.ClusterPeers[c.NodeName])
 	if node.Listener, err = net.Listen("tcp", address); err != nil {
-		return nil, fmt.Errorf("cannot open the cluster port: %w; set cluster-listen to a free address of this machine", err)
+		return nil, fmt.Errorf("%w: %w; set cluster-listen to a free address of this machine", ErrClusterPort, err)
 	}
 	return node, nil
 }

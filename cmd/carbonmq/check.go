@@ -9,6 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/cluster"
 	"github.com/carbonmq/carbonmq/storage"
 )
 
@@ -93,6 +94,9 @@ func checkDir(c *cli.Context) error {
 	dir, into := c.Args().First(), c.String("salvage")
 	if c.IsSet("salvage") && into == "" {
 		return errEmptyName
+	}
+	if cluster.IsMember(storage.Options{Dir: dir}) {
+		return fmt.Errorf("%s belongs to a node of a cluster, which cannot be checked or salvaged on its own; to replace a damaged node, start it with an empty data directory", dir)
 	}
 	found, err := checkOrSalvage(c, storage.Options{Dir: dir}, into)
 	switch {

@@ -53,6 +53,7 @@ func newApp() *cli.App {
 			userCommand(),
 			policyCommand(),
 			connectionCommand(),
+			clusterCommand(),
 			definitionsCommand(),
 			backupCommand(),
 			restoreCommand(),

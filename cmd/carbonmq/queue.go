@@ -130,9 +130,19 @@ func listQueues(ctx context.Context, c *cli.Context, broker *client.Client) erro
 	}
 	slices.SortFunc(queues, func(a, b client.Queue) int { return cmp.Compare(a.Name, b.Name) })
 	rows := [][]string{{"NAME", "TYPE", "DURABLE", "MESSAGES", "CONSUMERS"}}
+	clustered := slices.ContainsFunc(queues, func(q client.Queue) bool {
+		return len(q.Replicas) > 1 || q.Leader != queues[0].Leader || q.Leader == ""
+	})
+	if clustered {
+		rows[0] = append(rows[0], "LEADER")
+	}
 	for i, q := range queues {
 		queues[i].Arguments = jsonPairs(q.Arguments)
-		rows = append(rows, []string{q.Name, q.Type, yesNo(q.Durable), fmt.Sprint(q.Messages), fmt.Sprint(q.Consumers)})
+		row := []string{q.Name, q.Type, yesNo(q.Durable), fmt.Sprint(q.Messages), fmt.Sprint(q.Consumers), q.Leader}
+		if q.Leader == "" {
+			row = append(row[:3], "", "", "(down)")
+		}
+		rows = append(rows, row[:len(rows[0])])
 	}
 	return reportTable(c, queues, rows)
 }

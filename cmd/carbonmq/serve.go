@@ -10,6 +10,7 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/urfave/cli/v2"
 
+	"github.com/carbonmq/carbonmq/internal/cluster"
 	"github.com/carbonmq/carbonmq/server"
 )
 
@@ -35,7 +36,7 @@ func serve(c *cli.Context) error {
 	config.Log = newLogger(os.Stderr).Level(config.logLevel)
 
 	broker, err := server.Start(config.Config)
-	if errors.Is(err, syscall.EADDRINUSE) {
+	if errors.Is(err, syscall.EADDRINUSE) && !errors.Is(err, server.ErrClusterPort) {
 		return fmt.Errorf("%w (see --amqp-listen, --amqps-listen, --http-listen and --https-listen)", err)
 	}
 	if err != nil {
@@ -47,7 +48,12 @@ func serve(c *cli.Context) error {
 		return broker.Close()
 	case <-broker.Done():
 		const advice = "the broker failed; fix the cause and start it again"
-		if err := broker.Close(); err != nil {
+		switch err := broker.Close(); {
+		case errors.Is(err, cluster.ErrRemoved):
+			// Status 0 keeps a supervisor from starting it again and again.
+			remark(c, "carbonmq: %v", err)
+			return nil
+		case err != nil:
 			return fmt.Errorf("%s: %w", advice, err)
 		}
 		return errors.New(advice + "; the log above has the details")

@@ -26,6 +26,9 @@ type Queue struct {
 	Messages   uint64         `json:"message_count"` // ready ones; unsettled deliveries do not count
 	Consumers  uint32         `json:"consumer_count"`
 	Arguments  map[string]any `json:"arguments"`
+	// Leader is the node that serves the queue. Without one, the counts are unknown.
+	Leader   string   `json:"leader"`
+	Replicas []string `json:"replicas"`
 }
 
 func decodeQueue(f fields) Queue {
@@ -38,6 +41,8 @@ func decodeQueue(f fields) Queue {
 		Messages:   field[uint64](f, "message_count"),
 		Consumers:  field[uint32](f, "consumer_count"),
 		Arguments:  asFields(f["arguments"]),
+		Leader:     field[string](f, "leader"),
+		Replicas:   field[[]string](f, "replicas"),
 	}
 }
 

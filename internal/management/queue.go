@@ -9,13 +9,19 @@ import (
 
 // describeQueue must keep to these exact types, which clients assert.
 func describeQueue(client *broker.Client, q broker.QueueInfo) message.Table {
-	node := client.Identity().Node
+	leader, replicas := q.Leader, q.Members
+	if q.Down {
+		leader = ""
+	} else if len(replicas) == 0 {
+		leader = client.Identity().Node
+		replicas = []string{leader}
+	}
 	return message.Table{
 		"name":           q.Name,
 		"vhost":          client.VirtualHost(),
 		"type":           q.Type,
-		"leader":         node,
-		"replicas":       []string{node},
+		"leader":         leader,
+		"replicas":       replicas,
 		"durable":        q.Durable,
 		"auto_delete":    q.AutoDelete,
 		"exclusive":      q.Exclusive,
