@@ -52,6 +52,7 @@ func TestRefusalIsShownAndKeepsTheSession(t *testing.T) {
 	p.logIn("viewer", "look")
 	p.see(card("Longest queues"), "payments")
 	p.count(`nav a[href="#/users"]`, 0)
+	p.count(`nav a[href="#/cluster"]`, 0)
 
 	p.press("payments")
 	p.see(card("Messages")+" .problem", "viewer")

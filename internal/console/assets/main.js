@@ -11,6 +11,7 @@ import { currentSession, endSession, hasTag, sessionEvents } from './lib/session
 import { View } from './lib/view.js';
 import { button, heading, name } from './lib/widgets.js';
 import { bindingsPage } from './pages/bindings.js';
+import { clusterPage } from './pages/cluster.js';
 import { connectionsPage } from './pages/connections.js';
 import { exchangePage } from './pages/exchange.js';
 import { exchangesPage } from './pages/exchanges.js';
@@ -24,7 +25,7 @@ import { usersPage } from './pages/users.js';
 
 /**
  * A page has a label in the menu, or stands under one that has.
- * @type {Map<string, {build: (view: View) => Content | Promise<Content>, label?: string, under?: string}>}
+ * @type {Map<string, {build: (view: View) => Content | Promise<Content>, label?: string, under?: string, tag?: string}>}
  */
 const pages = new Map([
   ['overview', { build: overviewPage, label: 'Overview' }],
@@ -35,7 +36,8 @@ const pages = new Map([
   ['bindings', { build: bindingsPage, label: 'Bindings' }],
   ['route', { build: routePage, label: 'Routes' }],
   ['connections', { build: connectionsPage, label: 'Connections' }],
-  ['users', { build: usersPage, label: 'Users' }],
+  ['cluster', { build: clusterPage, label: 'Cluster', tag: 'monitoring' }],
+  ['users', { build: usersPage, label: 'Users', tag: 'administrator' }],
   ['user', { build: userPage, under: 'users' }],
 ]);
 
@@ -55,7 +57,7 @@ async function logOut() {
 
 /** @type {(session: Session, section: string) => HTMLElement} */
 function topBar(session, section) {
-  const menu = [...pages].filter(([page, { label }]) => label && (page !== 'users' || hasTag('administrator')));
+  const menu = [...pages].filter(([, { label, tag }]) => label && (!tag || hasTag(tag)));
   return html('header', { class: 'top' },
     html('a', { class: 'brand', href: address('overview') }, html('img', { src: 'assets/logo.svg', alt: '' }), 'CarbonMQ'),
     html('nav', { 'aria-label': 'Pages' },

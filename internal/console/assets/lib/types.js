@@ -37,7 +37,8 @@
  */
 
 /**
- * @typedef {Declared & Depth & {consumers: number, message_bytes: number, message_stats: QueueStats, consumer_details: Consumer[]}} Queue
+ * @typedef {{state: string, leader?: string, members?: string[], online?: string[]}} Placement The last three only in a cluster.
+ * @typedef {Declared & Depth & Placement & {consumers: number, message_bytes: number, message_stats: QueueStats, consumer_details: Consumer[]}} Queue
  * @typedef {Declared & {messages_held: number, message_stats: MissStats & {publish_in: number, publish_in_details: Rate}}} Exchange
  */
 
@@ -103,5 +104,11 @@
  */
 
 /** @typedef {{uptime: number, mem_used: number, disk_free: number}} NodeStatus */
+
+/**
+ * @typedef {{name: string, address: string, reachable: boolean, leaving: boolean, alarm: string, leads: number, holds: number}} Member
+ * @typedef {{number: number, leader: string, term: number, wanted: string[], voters: string[], behind: string[], queues: number}} Group
+ * @typedef {{clustered: boolean, node: string, ready: boolean, problem: string, replicas: number, nodes: Member[], groups: Group[]}} Cluster
+ */
 
 export {};

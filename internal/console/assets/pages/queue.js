@@ -8,6 +8,7 @@ import { html, patch } from '../lib/dom.js';
 import { bytes, count, counted, rate } from '../lib/format.js';
 import { address, go } from '../lib/links.js';
 import { innerList } from '../lib/list.js';
+import { hasTag } from '../lib/session.js';
 import { table } from '../lib/table.js';
 import { badge, button, card, heading, name, tile } from '../lib/widgets.js';
 import { bind, bindingLayout } from '../parts/bindings.js';
@@ -72,11 +73,12 @@ export async function queuePage(view) {
       tile('Ready', count(now.messages_ready)),
       tile('Unacknowledged', count(now.messages_unacknowledged)),
       tile('Size of ready messages', bytes(now.message_bytes)),
-      tile('Consumers', count(now.consumers)));
+      tile('Consumers', count(now.consumers)),
+      now.members && tile('Leader', now.leader ?? 'none', hasTag('monitoring') ? address('cluster') : undefined));
     rates.add([stats.publish_details.rate, stats.deliver_get_details.rate, stats.ack_details.rate]);
     depths.add([now.messages_ready, now.messages_unacknowledged]);
     patch(consumers, table(consumerLayout, now.consumer_details));
-    patch(settings, details(now));
+    patch(settings, details(now, ['Replicas', now.members?.map((node) => (now.online?.includes(node) ? badge(node, 'good') : badge(`${node} unreachable`, 'bad')))]));
   }, sampleMillis);
 
   return [

@@ -7,13 +7,13 @@ import { checkbox, choice, field, input, readTable, row, select, tableHint, text
 import { count, rate } from '../lib/format.js';
 import { go, queueLink } from '../lib/links.js';
 import { mainList } from '../lib/list.js';
-import { button, heading, name } from '../lib/widgets.js';
+import { badge, button, heading, name } from '../lib/widgets.js';
 import { featureFields, features, vhostSelect } from '../parts/declared.js';
 
 /** @type {Layout<Queue>} */
 const layout = {
   columns: [
-    { title: 'Name', sort: 'name', cell: queueLink },
+    { title: 'Name', sort: 'name', cell: (q) => [queueLink(q), q.state === 'down' && [' ', badge('down', 'bad')]] },
     { title: 'Virtual host', sort: 'vhost', cell: (q) => name(q.vhost) },
     { title: 'Type', sort: 'type', kind: 'minor', cell: (q) => q.type },
     { title: 'Features', kind: 'minor', cell: features },
@@ -63,7 +63,7 @@ export async function queuesPage(view) {
     heading('Queues', null, button('Declare a queue', () => declare(vhosts), 'primary')),
     mainList(view, {
       path: (vhost) => (vhost ? ['queues', vhost] : ['queues']),
-      fields: [...featureFields, ...layout.columns.flatMap((column) => column.sort ?? [])],
+      fields: ['state', ...featureFields, ...layout.columns.flatMap((column) => column.sort ?? [])],
       vhosts, sort: 'name', searchHint: 'Part of a name',
     }, layout),
   ];

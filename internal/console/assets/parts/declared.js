@@ -1,5 +1,6 @@
 // What the pages of queues and of exchanges have in common.
 
+/** @import {Content} from '../lib/dom.js' */
 /** @import {Declared} from '../lib/types.js' */
 import { select } from '../lib/form.js';
 import { chosenVhost } from '../lib/list.js';
@@ -17,13 +18,14 @@ export const features = ({ durable, auto_delete, exclusive, internal, policy }) 
   policy && badge(`policy ${policy}`),
 ];
 
-/** @param {Declared} declared */
-export const details = (declared) => facts([
+/** @type {(declared: Declared, ...more: [label: string, value: Content][]) => HTMLElement} */
+export const details = (declared, ...more) => facts([
   ['Type', declared.type],
   ['Features', features(declared)],
   ['Arguments', values(declared.arguments)],
   ['Operator policy', declared.operator_policy && name(declared.operator_policy)],
   ['Set by policy', values(declared.effective_policy_definition)],
+  ...more,
 ]);
 
 /** @param {string[]} vhosts */
