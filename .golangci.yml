@@ -3,7 +3,7 @@ version: "2"
 run:
   timeout: 10m
   tests: true
-  build-tags: [browser, smalldisk]
+  build-tags: [browser, faults, smalldisk]
 
 linters:
   default: standard
