@@ -186,7 +186,9 @@ func (ch *channel) receiveWhileClosing(m wire091.Method) {
 		ch.remove()
 		ch.send(&wire091.ChannelCloseOk{})
 	case *wire091.ChannelCloseOk:
-		ch.remove()
+		if ch.state == closing { // before that it answers nothing
+			ch.remove()
+		}
 	}
 }
 

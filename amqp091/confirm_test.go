@@ -54,7 +54,7 @@ func TestChannelErrorFollowsEarlierConfirms(t *testing.T) {
 	t.Parallel()
 	_, p, resume := stalled(t, &wire.ConfirmSelect{})
 	p.publish("m")
-	p.send(&wire.TxSelect{})
+	p.send(&wire.TxSelect{}, &wire.ChannelCloseOk{}) // which answers nothing yet
 	p.channel = 1
 	p.sync()
 	p.channel = 2

@@ -2,7 +2,6 @@ package amqp091
 
 import (
 	"context"
-	"errors"
 	"net"
 
 	"github.com/carbonmq/carbonmq/broker"
@@ -69,7 +68,7 @@ func (c *connection) receiveNext(data []byte) int {
 	switch c.phase {
 	case refusingLogin:
 		return len(data)
-	case opened:
+	case opened, awaitingCloseOk:
 		// Some clients take frame-max for the size of the payload alone.
 		limit = c.tuned.FrameMax
 	}
@@ -77,6 +76,9 @@ func (c *connection) receiveNext(data []byte) int {
 	switch {
 	case err != nil:
 		c.fail(0, err)
+		c.close(nil) // no later frame can be found
+	case c.phase == awaitingCloseOk:
+		c.receiveWhileClosing(f)
 	case c.alarm != broker.NoAlarm && beginsPublish(f):
 		c.block()
 		return 0
@@ -134,9 +136,7 @@ func (c *connection) receiveMethod(number uint16, id wire091.MethodID, m wire091
 		return c.openChannel(number, id, m)
 	}
 	if _, ok := m.(*wire091.ConnectionClose); ok {
-		// Clients report a failure if the end of the stream races the close-ok.
-		c.socket.LetPeerHangUp()
-		c.close(&wire091.ConnectionCloseOk{})
+		c.answerClose()
 		return nil
 	}
 	if c.phase != opened {
@@ -163,7 +163,7 @@ func (c *connection) send(channel uint16, m wire091.Method) {
 // Produce implements socket.Protocol.
 func (c *connection) Produce() {
 	if c.phase != opened {
-		if c.penalty.Over() {
+		if c.delay.Over() {
 			c.close(c.refusal)
 		}
 		return
@@ -173,64 +173,8 @@ func (c *connection) Produce() {
 		c.unblockIfClear()
 		c.socket.RunTasks()
 	} else if len(c.confirms.waiting) == 0 {
-		c.close(&wire091.ConnectionClose{Reply: replyTo(0, c.stopping)})
+		c.sendClose(replyTo(0, c.stopping))
 	}
-}
-
-// Stop implements socket.Protocol.
-func (c *connection) Stop(cause error) {
-	switch {
-	case c.phase == refusingLogin:
-		c.close(c.refusal)
-	case errors.Is(cause, socket.ErrHandshakeTimeout):
-		c.fail(0, raise(wire091.ConnectionForced, "no connection.open within the handshake timeout of %v", c.options.HandshakeTimeout))
-	case errors.Is(cause, socket.ErrIdleTimeout):
-		// The specification wants no close frame here.
-		c.options.Log.Warn().Uint16("heartbeat_seconds", c.tuned.HeartbeatSeconds).Msg("closing an AMQP 0-9-1 connection that missed two heartbeats")
-		c.close(nil)
-	default:
-		c.stopping = raise(wire091.ConnectionForced, "%s", listener.StopReason(cause))
-		if c.phase != opened {
-			c.close(&wire091.ConnectionClose{Reply: replyTo(0, c.stopping)})
-		}
-	}
-}
-
-func (c *connection) fail(method wire091.MethodID, err error) {
-	reply := replyTo(method, err)
-	c.options.Log.Warn().Str("error", reply.Text).Msg("closing an AMQP 0-9-1 connection")
-	c.close(&wire091.ConnectionClose{Reply: reply})
-}
-
-// close ends the connection with a last method, or nil. All is given back before
-// the client can read it. The socket lingers for the client's close-ok.
-func (c *connection) close(last wire091.Method) {
-	c.commit()
-	c.Release()
-	if last != nil {
-		c.send(0, last)
-	}
-	c.socket.Close()
-}
-
-// Release implements socket.Protocol.
-func (c *connection) Release() {
-	c.penalty.Stop()
-	client := c.client
-	if client == nil {
-		return
-	}
-	c.client = nil
-	c.batch.Discard() // only a panic leaves something in it
-	// All consumers stop first, lest one be handed what another gives back.
-	for _, ch := range c.channels {
-		ch.cancelConsumers()
-	}
-	for _, ch := range c.channels {
-		ch.release()
-	}
-	client.Close()
-	c.options.Log.Debug().Msg("AMQP 0-9-1 connection closed")
 }
 
 // holdUnfinished counts n more bytes towards the connection's limit. They count

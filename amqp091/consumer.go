@@ -102,7 +102,7 @@ func (c *consumer) run() {
 		c.cancel()
 		ch.send(&wire091.BasicCancel{ConsumerTag: c.tag, NoWait: true})
 	case broker.CodeOf(err) == broker.TimedOut: // the only way left to tell the client
-		ch.fail(0, raise(wire091.PreconditionFailed, "%v", err))
+		ch.fail(0, err)
 	default:
 		c.cancel()
 	}

@@ -3,7 +3,6 @@ package amqp091
 import (
 	"errors"
 	"fmt"
-	"math"
 	"strings"
 
 	"github.com/carbonmq/carbonmq/broker"
@@ -37,6 +36,7 @@ var replyCodes = map[broker.Code]wire091.ReplyCode{
 	broker.InUse:             wire091.PreconditionFailed,
 	broker.LimitReached:      wire091.PreconditionFailed,
 	broker.Impersonation:     wire091.PreconditionFailed,
+	broker.TimedOut:          wire091.PreconditionFailed,
 }
 
 // translate is the one place where other packages' errors get a reply code.
@@ -62,6 +62,6 @@ func replyTo(method wire091.MethodID, err error) wire091.Reply {
 	e := translate(err)
 	// Names need not be UTF-8, but some clients cannot decode a text that is not.
 	text := strings.ToValidUTF8(e.Error(), "?")
-	text = strings.ToValidUTF8(text[:min(len(text), math.MaxUint8)], "")
+	text = strings.ToValidUTF8(text[:min(len(text), wire091.MaxShortBytes)], "")
 	return wire091.Reply{Code: e.code, Text: text, Cause: method}
 }

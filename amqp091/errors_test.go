@@ -127,3 +127,37 @@ func TestClosesThatCrossEndOnlyTheChannel(t *testing.T) {
 	p.send(&wire.ChannelCloseOk{})
 	p.openChannel(1)
 }
+
+func TestConnectionCloseThatCrossesOursIsAnswered(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	p := r.open()
+	p.write(slices.Concat(frames(1, &wire.ChannelOpen{}), published(1, to("q"), persistent, "discarded"), frames(0, &wire.ConnectionClose{})))
+	equal(t, expect[*wire.ConnectionClose](p).Code, wire.ChannelError)
+	p.want(&wire.ConnectionCloseOk{})
+	r.wantInQ(0, 0)
+}
+
+func TestUnansweredConnectionCloseEndsInAHangUp(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	faulty, stopped := r.open(), r.open()
+	faulty.send(&wire.ChannelOpen{})
+	expect[*wire.ConnectionClose](faulty)
+	faulty.wantHangUp()
+	r.stop(nil)
+	expect[*wire.ConnectionClose](stopped)
+	stopped.wantHangUp()
+}
+
+func TestCommitOfAnOverdueAckEndsOnlyTheChannel(t *testing.T) {
+	t.Parallel()
+	p := newRig(t).open()
+	p.publish("m")
+	p.call(&wire.TxSelect{}, &wire.TxSelectOk{})
+	p.send(&wire.BasicConsume{Queue: "q", NoWait: true, Arguments: map[string]any{"x-consumer-timeout": int8(1)}})
+	p.wantDelivery(1, "m", false)
+	expect[*wire.BasicCancel](p)
+	p.send(&wire.BasicAck{DeliveryTag: 1}, &wire.TxCommit{})
+	p.wantClose(wire.PreconditionFailed, &wire.TxCommit{}, "rolled back")
+}

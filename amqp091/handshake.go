@@ -1,6 +1,8 @@
 package amqp091
 
 import (
+	"errors"
+	"fmt"
 	"math"
 	"time"
 
@@ -20,6 +22,7 @@ const (
 	awaitingTuneOk
 	awaitingOpen
 	opened
+	awaitingCloseOk
 )
 
 // Capabilities that both sides announce.
@@ -28,6 +31,8 @@ const (
 	capabilityBlocked      = "connection.blocked"
 	capabilityFailureClose = "authentication_failure_close"
 )
+
+var errNotOffered = errors.New("was not offered")
 
 type handshake struct {
 	phase         phase
@@ -38,8 +43,8 @@ type handshake struct {
 	cancelNotify  bool // the client understands a basic.cancel from us
 	blockedNotify bool // and connection.blocked
 
-	penalty listener.Penalty
-	refusal wire091.Method // nil for a client that expects only a hang-up
+	delay   listener.Penalty // the end of refusingLogin or awaitingCloseOk
+	refusal wire091.Method   // nil for a client that expects only a hang-up
 }
 
 func (c *connection) sendStart() {
@@ -91,12 +96,13 @@ func (c *connection) receiveStartOk(id wire091.MethodID, m *wire091.ConnectionSt
 	var err error
 	if c.login, err = c.authenticate(m.Mechanism, m.Response); err != nil {
 		c.options.Log.Warn().Err(err).Msg("refusing an AMQP 0-9-1 login")
-		if capabilities[capabilityFailureClose] == true {
+		// The specification allows no answer to a mechanism that was not offered.
+		if capabilities[capabilityFailureClose] == true && !errors.Is(err, errNotOffered) {
 			c.refusal = &wire091.ConnectionClose{Reply: replyTo(id, raise(wire091.AccessRefused,
 				"login with mechanism %.40s was refused; the broker's log says why", m.Mechanism))}
 		}
 		c.phase = refusingLogin
-		c.penalty.Start(c.options.LoginFailureDelay, c.socket.Wake)
+		c.delay.Start(c.options.LoginFailureDelay, c.socket.Wake)
 		return
 	}
 	c.phase, c.mechanism, c.peer = awaitingTuneOk, m.Mechanism, listener.Excerpt(m.ClientProperties)
@@ -127,7 +133,7 @@ func (c *connection) authenticate(mechanism, response string) (broker.Login, err
 		}
 		return b.Authenticate(user, password, c.network.RemoteAddr())
 	}
-	return broker.Login{}, raise(wire091.AccessRefused, "mechanism %.40q was not offered", mechanism)
+	return broker.Login{}, fmt.Errorf("mechanism %.40q %w", mechanism, errNotOffered)
 }
 
 func (c *connection) receiveTuneOk(m *wire091.ConnectionTuneOk) error {

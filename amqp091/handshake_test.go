@@ -36,7 +36,7 @@ func TestLogin(t *testing.T) {
 	}
 	for _, c := range [][2]string{
 		{"PLAIN", "\x00guest\x00wrong"}, {"PLAIN", "guest"}, {"PLAIN", "other\x00guest\x00guest"},
-		{"AMQPLAIN", amqplain("wrong")}, {"AMQPLAIN", amqplain(true)}, {"AMQPLAIN", "\xff"}, {"EXTERNAL", ""},
+		{"AMQPLAIN", amqplain("wrong")}, {"AMQPLAIN", amqplain(true)}, {"AMQPLAIN", "\xff"},
 	} {
 		login := &wire.ConnectionStartOk{ClientProperties: guest.ClientProperties, Mechanism: c[0], Response: c[1]}
 		p, began := r.dial(), time.Now()
@@ -47,6 +47,9 @@ func TestLogin(t *testing.T) {
 	withoutCapability := r.dial()
 	withoutCapability.send(&wire.ConnectionStartOk{Mechanism: "PLAIN"})
 	withoutCapability.wantHangUp()
+	notOffered := r.dial()
+	notOffered.send(&wire.ConnectionStartOk{ClientProperties: guest.ClientProperties, Mechanism: "EXTERNAL"})
+	notOffered.wantHangUp()
 }
 
 func TestHandshakeFaults(t *testing.T) {

@@ -250,6 +250,7 @@ func (p *peer) wantClose(code wire.ReplyCode, cause wire.Method, text string) {
 		p.openChannel(p.channel)
 	} else {
 		got = expect[*wire.ConnectionClose](p).Reply
+		p.write(frames(0, &wire.ConnectionCloseOk{}))
 		p.wantHangUp()
 	}
 	want := wire.Reply{Code: code, Text: got.Text}

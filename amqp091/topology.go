@@ -23,15 +23,14 @@ func unlessMissing(err error) error {
 	return err
 }
 
-func (ch *channel) declareExchange(m *wire091.ExchangeDeclare) (err error) {
-	switch client, name := ch.conn.client, oneLine(m.Exchange); {
-	case m.Passive && name != "": // the default exchange is refused in either form
-		err = client.DeclareExchangePassive(name)
-	default:
-		_, err = client.DeclareExchange(broker.ExchangeSpec{
-			Name: name, Type: m.Type, Durable: m.Durable, AutoDelete: m.AutoDelete, Internal: m.Internal, Arguments: m.Arguments,
-		})
+func (ch *channel) declareExchange(m *wire091.ExchangeDeclare) error {
+	client, name := ch.conn.client, oneLine(m.Exchange)
+	if m.Passive {
+		return client.DeclareExchangePassive(name)
 	}
+	_, err := client.DeclareExchange(broker.ExchangeSpec{
+		Name: name, Type: m.Type, Durable: m.Durable, AutoDelete: m.AutoDelete, Internal: m.Internal, Arguments: m.Arguments,
+	})
 	return err
 }
 

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 	"reflect"
 )
 
@@ -121,7 +120,7 @@ func counted[T string | []byte](c *Codec, size int, v *T) *Codec {
 	}
 	n := len(*v)
 	if size == 1 {
-		n = min(n, math.MaxUint8)
+		n = min(n, MaxShortBytes)
 	}
 	c.number(size, uint64(n))
 	c.bytes = append(c.bytes, (*v)[:n]...)

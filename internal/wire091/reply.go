@@ -5,7 +5,6 @@ type ReplyCode uint16
 
 // The reply codes.
 const (
-	ReplySuccess       ReplyCode = 200
 	NoRoute            ReplyCode = 312
 	ConnectionForced   ReplyCode = 320
 	AccessRefused      ReplyCode = 403
@@ -22,7 +21,7 @@ const (
 )
 
 var replyNames = map[ReplyCode]string{
-	ReplySuccess: "REPLY_SUCCESS", NoRoute: "NO_ROUTE", ConnectionForced: "CONNECTION_FORCED",
+	NoRoute: "NO_ROUTE", ConnectionForced: "CONNECTION_FORCED",
 	AccessRefused: "ACCESS_REFUSED", NotFound: "NOT_FOUND", ResourceLocked: "RESOURCE_LOCKED",
 	PreconditionFailed: "PRECONDITION_FAILED", FrameError: "FRAME_ERROR", CommandInvalid: "COMMAND_INVALID",
 	ChannelError: "CHANNEL_ERROR", UnexpectedFrame: "UNEXPECTED_FRAME", NotAllowed: "NOT_ALLOWED",
