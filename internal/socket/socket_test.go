@@ -147,6 +147,18 @@ func TestStopReportsTheContextsCause(t *testing.T) {
 	})
 }
 
+func TestNoHeartbeatFollowsTheLastWords(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := connect(t, "watch\n")
+		time.Sleep(25*time.Second - linger/2)
+		p.cancel(errors.New("maintenance"))
+		p.want(t, "maintenance\n")
+		if rest, _ := io.ReadAll(p); len(rest) > 0 {
+			t.Errorf("then came %q", rest)
+		}
+	})
+}
+
 func TestAPeerThatDoesNotReadCannotDelayTheStop(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, start := connect(t, "login\n"), time.Now()

@@ -55,6 +55,9 @@ func (c *Conn) writeLoop() {
 			}
 			batch, c.out, last = c.out, nil, c.closing
 		})
+		if last {
+			c.stopHeartbeat() // nothing may follow the frame that closes
+		}
 		if batch != nil && c.write(batch) != nil {
 			c.abort()
 			return
