@@ -26,13 +26,14 @@ type confirms struct {
 // A run is consecutive deliveries of one link that share their fate. It never
 // spans the wrap of the ids, which some clients get wrong in a range.
 type run struct {
-	receiver *receiver
-	first    uint32
-	count    int
-	bytes    int
-	settled  bool // by the client, who wants no outcome
-	verdict  broker.Verdict
-	receipt  broker.Receipt
+	receiver   *receiver
+	first      uint32
+	count      int
+	bytes      int
+	settled    bool // by the client, who wants no outcome
+	settleLast bool
+	verdict    broker.Verdict
+	receipt    broker.Receipt
 }
 
 func (cf *confirms) crowded() bool {
@@ -47,13 +48,15 @@ func (cf *confirms) add(r *receiver, a *arrival) {
 		cf.bytes += len(a.message)
 	}
 	if n := len(cf.batched); n > 0 {
-		if last := &cf.batched[n-1]; last.receiver == r && last.settled == a.settled && uint64(last.first)+uint64(last.count) == uint64(a.id) {
+		last := &cf.batched[n-1]
+		alike := last.receiver == r && last.settled == a.settled && last.settleLast == a.settleLast
+		if alike && uint64(last.first)+uint64(last.count) == uint64(a.id) {
 			last.count++
 			last.bytes += len(a.message)
 			return
 		}
 	}
-	cf.batched = append(cf.batched, run{receiver: r, first: a.id, count: 1, bytes: len(a.message), settled: a.settled})
+	cf.batched = append(cf.batched, run{receiver: r, first: a.id, count: 1, bytes: len(a.message), settled: a.settled, settleLast: a.settleLast})
 }
 
 // await splits a batched run wherever its verdicts differ. The last part keeps
@@ -74,10 +77,10 @@ func (cf *confirms) await(r run, verdicts []broker.Verdict) {
 }
 
 // addCommitted notes a delivery that is to be accepted once receipt is safe.
-func (cf *confirms) addCommitted(r *receiver, id uint32, receipt broker.Receipt) {
+func (cf *confirms) addCommitted(r *receiver, a *arrival, receipt broker.Receipt) {
 	r.unconfirmed++
 	cf.deliveries++
-	cf.committed = append(cf.committed, run{receiver: r, first: id, count: 1, receipt: receipt})
+	cf.committed = append(cf.committed, run{receiver: r, first: a.id, count: 1, settleLast: a.settleLast, receipt: receipt})
 }
 
 // commit hands the batch to the broker, and sends the outcomes that are due.
@@ -109,7 +112,7 @@ func (c *connection) confirm() {
 		cf.deliveries -= run.count
 		cf.bytes -= run.bytes
 		if !r.silent {
-			r.sendOutcome(run.first, run.first+uint32(run.count-1), outcomeOf(run.verdict))
+			r.sendOutcome(run.first, run.first+uint32(run.count-1), run.settleLast, outcomeOf(run.verdict))
 		}
 		if r.unconfirmed -= run.count; r.unconfirmed == 0 && r.cause != nil {
 			r.sendDetach(true)

@@ -21,7 +21,7 @@ type connection struct {
 
 	handshake
 	peerFrameBytes uint32
-	channelMax     uint16
+	channelMax     uint16 // zero before the open
 	sessions       map[uint16]*session
 	stopping       *wire10.Error // sent with close once all publishes are confirmed
 
@@ -61,7 +61,7 @@ func (c *connection) Receive(data []byte) (consumed int) {
 	c.commit()
 	// These point into data, and would keep an outgrown read buffer alive.
 	c.message = message.Message{}
-	c.scanner.To, c.scanner.Subject, c.scanner.ReplyTo = nil, nil, nil
+	c.scanner.To, c.scanner.Subject = nil, nil
 	return consumed
 }
 
@@ -81,6 +81,10 @@ func (c *connection) receiveNext(data []byte) int {
 	switch {
 	case err != nil:
 		c.close(wire10.Errorf(wire10.CondFramingError, "%v", err))
+	case f.Type == wire10.FrameAMQP && f.Channel > c.channelMax:
+		c.close(wire10.Errorf(wire10.CondFramingError, "channel %d exceeds the channel-max of %d", f.Channel, c.channelMax))
+	case f.Type == wire10.FrameSASL && len(f.Body) == 0:
+		c.close(wire10.Errorf(wire10.CondFramingError, "empty SASL frame"))
 	case len(f.Body) == 0: // a heartbeat, or no whole frame yet
 	case f.Type != c.phase.frameType():
 		c.close(wire10.Errorf(wire10.CondFramingError, "unexpected frame of type %d", f.Type))

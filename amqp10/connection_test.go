@@ -110,6 +110,15 @@ func TestRefusedOpenSaysWhy(t *testing.T) {
 	}
 }
 
+func TestOpenBelongsOnChannelZero(t *testing.T) {
+	p := newRig(t).dial(wire10.HeaderAMQP)
+	p.channel = 1
+	p.send(new(defaultOpen()))
+	p.wantHeader(wire10.HeaderAMQP)
+	want[*wire10.Open](p)
+	p.wantClose(wire10.CondFramingError, "channel-max of 0")
+}
+
 func TestHandshakeHasADeadline(t *testing.T) {
 	r := newRigWith(t, broker.Options{}, Options{HandshakeTimeout: 100 * time.Millisecond})
 	listenertest.CapAllocation(t, 2)
@@ -163,6 +172,9 @@ func TestBadFramesCloseOnlyTheirConnection(t *testing.T) {
 		{on(0, &wire10.Begin{}), wire10.CondIllegalState, "session already"},
 		{on(1, &wire10.Begin{RemoteChannel: wire10.Some[uint16](1)}), wire10.CondIllegalState, "remote-channel"},
 		{on(5, &wire10.Flow{}), wire10.CondIllegalState, "channel 5"},
+		{on(2047, &wire10.Flow{}), wire10.CondFramingError, "channel-max"},
+		{on(0, sending(0, "/queues/q")), wire10.CondHandleInUse, "handle 0"},
+		{raw(wire10.FrameSASL, ""), wire10.CondFramingError, "empty SASL"},
 	} {
 		t.Run(c.text, func(t *testing.T) {
 			r := shared.reuse(t)
@@ -208,13 +220,12 @@ func TestLinkLimit(t *testing.T) {
 		p.publishTo(handle, "/queues/q")
 	}
 	p.send(sending(4095, "/queues/q"))
-	p.wantEnd(wire10.CondFramingError, "handle-max")
+	p.wantClose(wire10.CondFramingError, "handle-max")
 }
 
 func TestBadFramesEndOnlyTheirSession(t *testing.T) {
 	shared := newRig(t)
 	for condition, frame := range map[wire10.Symbol]wire10.Performative{
-		wire10.CondHandleInUse:      sending(0, "/queues/q"),
 		wire10.CondUnattachedHandle: &wire10.Transfer{Handle: 7},
 		wire10.CondInvalidField:     settle(1, 0, wire10.DescAccepted),
 		wire10.CondInternalError: &wire10.Disposition{

@@ -3,7 +3,6 @@ package amqp10
 import (
 	"errors"
 	"math"
-	"reflect"
 	"slices"
 	"time"
 
@@ -11,6 +10,7 @@ import (
 	"github.com/carbonmq/carbonmq/internal/address"
 	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/wire10"
+	"github.com/carbonmq/carbonmq/message"
 )
 
 // keptHeadBytes is the scratch space for headers and annotations that a
@@ -57,24 +57,13 @@ func consumerSpec(properties wire10.Fields) (broker.ConsumerSpec, error) {
 	priority, _ := properties.Get("rabbitmq:priority").(int32)
 	spec := broker.ConsumerSpec{Priority: int(priority)}
 	if value := properties.Get("rabbitmq:consumer-timeout"); value != nil {
-		millis, ok := wholeNumber(value)
+		millis, ok := message.Integer(value) // many clients choose the width for their users
 		if !ok || millis < 0 || millis > math.MaxUint32 {
 			return spec, invalidField("the property 'rabbitmq:consumer-timeout' must be milliseconds from 0 to %d", uint32(math.MaxUint32))
 		}
 		spec.HasTimeout, spec.Timeout = true, time.Duration(millis)*time.Millisecond
 	}
 	return spec, nil
-}
-
-// wholeNumber takes any width, since many clients choose it for their users.
-func wholeNumber(value any) (n int64, ok bool) {
-	switch v := reflect.ValueOf(value); {
-	case v.CanInt():
-		return v.Int(), true
-	case v.CanUint():
-		return int64(min(v.Uint(), math.MaxInt64)), true
-	}
-	return 0, false
 }
 
 // consume starts the broker's consumer, and returns the terminus for the reply.

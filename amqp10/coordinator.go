@@ -85,7 +85,7 @@ func (co *coordinator) discharge(a *arrival, control wire10.Control) *wire10.Err
 	}
 	receipt, cause := t.commit()
 	if cause == nil {
-		c.confirms.addCommitted(co.receiver, a.id, receipt)
+		c.confirms.addCommitted(co.receiver, a, receipt)
 		c.confirm()
 	}
 	return cause

@@ -134,7 +134,7 @@ func deliveryTime(value any) (millis int64, err error) {
 	if timestamp, ok := value.(time.Time); ok {
 		value = timestamp.UnixMilli()
 	}
-	millis, ok := wholeNumber(value)
+	millis, ok := message.Integer(value)
 	if !ok {
 		return 0, invalidField("the annotation 'x-opt-delivery-time' must be a timestamp, or a long of milliseconds since 1970")
 	}

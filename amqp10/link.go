@@ -35,10 +35,10 @@ type role interface {
 func (s *session) receiveAttach(p *wire10.Attach) {
 	switch {
 	case p.Handle > s.handleMax:
-		s.end(wire10.Errorf(wire10.CondFramingError, "handle %d exceeds the handle-max of %d", p.Handle, s.handleMax))
+		s.conn.close(wire10.Errorf(wire10.CondFramingError, "handle %d exceeds the handle-max of %d", p.Handle, s.handleMax))
 		return
 	case s.links[p.Handle] != nil:
-		s.end(wire10.Errorf(wire10.CondHandleInUse, "handle %d is in use", p.Handle))
+		s.conn.close(wire10.Errorf(wire10.CondHandleInUse, "handle %d is in use", p.Handle))
 		return
 	}
 	l := &link{session: s, handle: p.Handle}

@@ -112,7 +112,7 @@ func (h requestHalf) receive(a *arrival) {
 		return
 	}
 	if !a.settled {
-		h.requests.sendOutcome(a.id, a.id, wire10.DeliveryState{Code: wire10.DescAccepted})
+		h.requests.answer(a, wire10.DeliveryState{Code: wire10.DescAccepted})
 	}
 	h.waiting = append(h.waiting, response)
 	c.waitingBytes += len(response)

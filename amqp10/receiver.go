@@ -17,7 +17,7 @@ type receiver struct {
 	*link
 	target     target
 	settleMode wire10.SenderSettleMode
-	settleLast bool // the client settles first, on seeing our outcome
+	settleLast bool // the default of its arrivals
 
 	deliveryCount uint32
 	credit        uint32
@@ -31,11 +31,12 @@ type receiver struct {
 // An arrival is a delivery from the client. Its bytes are valid only during the
 // call that it is passed to.
 type arrival struct {
-	id      uint32
-	tag     []byte
-	settled bool
-	txn     txnID // zero outside a transaction
-	message []byte
+	id         uint32
+	tag        []byte
+	settled    bool
+	settleLast bool  // the client settles first, on seeing our outcome
+	txn        txnID // zero outside a transaction
+	message    []byte
 }
 
 // A target is the node behind a receiver.
@@ -81,7 +82,14 @@ func (l *link) attachReceiver(p, reply *wire10.Attach) (err error) {
 	return err
 }
 
+// receiveFlow lets a sender give up credit by advancing its delivery-count. A count
+// that lags is ignored: some clients count a delivery only with its last frame.
 func (r *receiver) receiveFlow(p wire10.Flow) {
+	if skipped := p.DeliveryCount.Value - r.deliveryCount; p.DeliveryCount.Set && int32(skipped) > 0 {
+		r.deliveryCount += skipped
+		r.credit -= min(r.credit, skipped)
+		r.replenish()
+	}
 	if p.Echo {
 		r.sendFlow()
 	}
@@ -118,11 +126,14 @@ func (r *receiver) receiveTransfer(p *wire10.Transfer, payload []byte) {
 		return
 	}
 	if !r.unfinished {
-		r.current = arrival{id: p.DeliveryID.Value, tag: p.DeliveryTag}
+		r.current = arrival{id: p.DeliveryID.Value, tag: p.DeliveryTag, settleLast: r.settleLast}
 		r.credit--
 		r.deliveryCount++
 	}
 	r.current.settled = r.current.settled || p.Settled
+	if p.SettleFirst {
+		r.current.settleLast = false
+	}
 	if p.State.Transactional() {
 		r.join(parseTxnID(p.State.TxnID))
 	}
@@ -149,6 +160,9 @@ func (r *receiver) checkTransfer(p *wire10.Transfer) *wire10.Error {
 	case r.unfinished:
 		if p.DeliveryID.Set && p.DeliveryID.Value != r.current.id {
 			return invalidField("delivery %d began before delivery %d was complete", p.DeliveryID.Value, r.current.id)
+		}
+		if len(p.DeliveryTag) > 0 && !bytes.Equal(p.DeliveryTag, r.current.tag) {
+			return invalidField("the transfers of delivery %d have different delivery-tags", r.current.id)
 		}
 		if p.State.Transactional() && r.current.txn != 0 && r.current.txn != parseTxnID(p.State.TxnID) {
 			return invalidField("the transfers of delivery %d name different transactions", r.current.id)
@@ -223,9 +237,9 @@ func (r *receiver) dropCurrent() {
 	r.current, r.unfinished, r.posting = arrival{}, false, nil
 }
 
-func (r *receiver) sendOutcome(first, last uint32, outcome wire10.DeliveryState) {
+func (r *receiver) sendOutcome(first, last uint32, settleLast bool, outcome wire10.DeliveryState) {
 	r.session.sendDisposition(wire10.Disposition{
-		Role: wire10.RoleReceiver, First: first, Last: last, Settled: !r.settleLast, State: outcome,
+		Role: wire10.RoleReceiver, First: first, Last: last, Settled: !settleLast, State: outcome,
 	})
 }
 
@@ -234,7 +248,7 @@ func (r *receiver) answer(a *arrival, outcome wire10.DeliveryState) {
 	if r.session.conn.transactions[a.txn] != nil {
 		outcome = outcome.Within(a.txn.encode())
 	}
-	r.sendOutcome(a.id, a.id, outcome)
+	r.sendOutcome(a.id, a.id, a.settleLast, outcome)
 }
 
 func (r *receiver) release(broker.Settlement) {

@@ -42,8 +42,6 @@ type session struct {
 
 func (c *connection) receiveBegin(channel uint16, p *wire10.Begin) {
 	switch {
-	case channel > c.channelMax:
-		c.close(wire10.Errorf(wire10.CondFramingError, "channel %d exceeds the channel-max of %d", channel, c.channelMax))
 	case c.sessions[channel] != nil:
 		c.close(wire10.Errorf(wire10.CondIllegalState, "channel %d has a session already", channel))
 	case p.RemoteChannel.Set:
@@ -136,6 +134,7 @@ func (s *session) linkFor(handle uint32) *link {
 }
 
 func (s *session) receiveFlow(p *wire10.Flow) {
+	s.nextIncomingID = p.NextOutgoingID
 	wasShut := s.peerWindow == 0
 	s.peerWindow = s.conn.remaining(p.IncomingWindow, p.NextIncomingID, s.nextOutgoingID)
 	if wasShut && s.peerWindow > 0 {

@@ -11,7 +11,7 @@ import (
 // connection should keep one. The zero value is ready for use.
 type Scanner struct {
 	// The properties of the message last scanned, nil where absent.
-	To, Subject, ReplyTo []byte
+	To, Subject []byte
 
 	cc, bcc Keys
 	keys    int // in cc and bcc
@@ -24,7 +24,7 @@ type Scanner struct {
 // and for no longer than encoded is.
 //
 // A *KeysError means that the message is well formed but its x-cc or x-bcc is
-// not; To, Subject and ReplyTo are then set all the same. Any other error means
+// not; To and Subject are then set all the same. Any other error means
 // that the message cannot be decoded.
 func (s *Scanner) Scan(m *Message, encoded []byte) error {
 	s.reset(len(encoded))
@@ -88,7 +88,7 @@ func (s *Scanner) reset(messageBytes int) {
 	if cap(s.cc)+cap(s.bcc)+cap(s.head) > 4*messageBytes+keptBufferBytes {
 		*s = Scanner{}
 	}
-	s.To, s.Subject, s.ReplyTo = nil, nil, nil
+	s.To, s.Subject = nil, nil
 	s.cc, s.bcc, s.keys, s.keysErr = s.cc[:0], s.bcc[:0], 0, nil
 }
 
@@ -140,8 +140,9 @@ func (s *Scanner) scanProperties(d *wire10.Decoder, m *Message) {
 	if id := d.Binary(); len(id) > 0 {
 		m.UserID = id
 	}
-	s.To, s.Subject, s.ReplyTo = d.Text(), d.Text(), d.Text()
+	s.To, s.Subject = d.Text(), d.Text()
 	if d.More() {
+		d.Text()      // reply-to
 		d.Skip()      // correlation-id
 		d.Text()      // content-type
 		d.Text()      // content-encoding

@@ -88,8 +88,8 @@ func TestScanReadsWhatAClientSent(t *testing.T) {
 	if m.Format != AMQP10 || !m.Durable || !m.HasPriority || m.Priority != 9 || !m.HasTTL || m.TTL != 1500*time.Millisecond {
 		t.Errorf("the header came out as %+v", m)
 	}
-	if string(m.UserID) != "ann" || string(s.To) != "/queues/q" || s.Subject == nil || string(s.ReplyTo) != "/queues/r" {
-		t.Errorf("user-id %q, to %q, subject %#v, reply-to %q", m.UserID, s.To, s.Subject, s.ReplyTo)
+	if string(m.UserID) != "ann" || string(s.To) != "/queues/q" || s.Subject == nil {
+		t.Errorf("user-id %q, to %q, subject %#v", m.UserID, s.To, s.Subject)
 	}
 	if !slices.Equal(keyTexts(m.CC), []string{"a", "b"}) || !slices.Equal(keyTexts(m.BCC), []string{"c"}) {
 		t.Errorf("CC %q, BCC %q", m.CC, m.BCC)

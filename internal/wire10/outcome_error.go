@@ -9,7 +9,6 @@ const (
 	CondUnauthorizedAccess    Symbol = "amqp:unauthorized-access"
 	CondDecodeError           Symbol = "amqp:decode-error"
 	CondResourceLimitExceeded Symbol = "amqp:resource-limit-exceeded"
-	CondNotAllowed            Symbol = "amqp:not-allowed"
 	CondInvalidField          Symbol = "amqp:invalid-field"
 	CondNotImplemented        Symbol = "amqp:not-implemented"
 	CondResourceLocked        Symbol = "amqp:resource-locked"
@@ -21,7 +20,6 @@ const (
 	CondConnectionForced Symbol = "amqp:connection:forced"
 	CondFramingError     Symbol = "amqp:connection:framing-error"
 
-	CondWindowViolation  Symbol = "amqp:session:window-violation"
 	CondHandleInUse      Symbol = "amqp:session:handle-in-use"
 	CondUnattachedHandle Symbol = "amqp:session:unattached-handle"
 

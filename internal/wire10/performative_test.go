@@ -22,7 +22,7 @@ func samplePerformatives() []Performative {
 		&Attach{Target: &Target{Terminus{Capabilities: []Symbol{"amqp:local-transactions"}}, true}},
 		&Flow{Some[uint32](0), 1, 2, 3, Some[uint32](4), Some[uint32](5), Some[uint32](6), Some[uint32](7), true, true, fields},
 		&Flow{},
-		&Transfer{1, Some[uint32](1 << 31), []byte("tag"), Some[uint32](0), true, true, DeliveryState{Code: DescAccepted}, true, true},
+		&Transfer{1, Some[uint32](1 << 31), []byte("tag"), Some[uint32](0), true, true, true, DeliveryState{Code: DescAccepted}, true, true},
 		&Transfer{},
 		&Disposition{RoleReceiver, 1, 9, true, DeliveryState{Code: DescRejected, Error: fault}},
 		&Disposition{RoleSender, 4, 4, false, DeliveryState{DescModified, nil, true, true, fields, nil, 0}},

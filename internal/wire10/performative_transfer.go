@@ -58,6 +58,7 @@ type Transfer struct {
 	MessageFormat Optional[uint32]
 	Settled       bool
 	More          bool
+	SettleFirst   bool // rcv-settle-mode is first, whatever that of the link
 	State         DeliveryState
 	Resume        bool
 	Aborted       bool
@@ -72,7 +73,9 @@ func (p *Transfer) Append(dst []byte) []byte {
 	w.optionalUint(p.MessageFormat)
 	w.bool(p.Settled)
 	w.flag(p.More)
-	w.skip(1) // rcv-settle-mode
+	if w.next(p.SettleFirst) {
+		w.buf = AppendUbyte(w.buf, uint8(ReceiveFirst))
+	}
 	w.state(&p.State)
 	w.flag(p.Resume)
 	w.flag(p.Aborted)
@@ -90,7 +93,7 @@ func (p *Transfer) Decode(d *Decoder) {
 	p.Settled = d.Bool()
 	if d.More() { // most transfers end before this
 		p.More = d.Bool()
-		d.Ubyte() // rcv-settle-mode
+		p.SettleFirst = !d.Null() && ReceiverSettleMode(d.Ubyte()) == ReceiveFirst
 		p.State.decode(d)
 		p.Resume = d.Bool()
 		p.Aborted = d.Bool()
