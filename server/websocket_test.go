@@ -11,6 +11,8 @@ import (
 
 	"github.com/Azure/go-amqp"
 	"github.com/coder/websocket"
+
+	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
 func TestLargeMessageOverWebSocket(t *testing.T) {
@@ -130,6 +132,25 @@ func TestCloseTellsClientsOnEveryPort(t *testing.T) {
 	}
 	for _, conn := range silent {
 		wantHangUp(t, conn)
+	}
+}
+
+func TestProtocolHeadersAreWebSocketMessagesOfTheirOwn(t *testing.T) {
+	s := newSite(t)
+	stream := s.dialWebSocket("ws://"+s.HTTPAddr(), nil)
+	login := &wire10.SASLInit{Mechanism: "PLAIN", InitialResponse: []byte("\x00ada\x00" + password)}
+	pipelined := append(wire10.AppendFrame([]byte(wire10.HeaderSASL), wire10.FrameSASL, 0, login, nil), wire10.HeaderAMQP...)
+	_, err := stream.Write(wire10.AppendFrame(pipelined, wire10.FrameAMQP, 0, &wire10.Open{MaxFrameSize: 512}, nil))
+	must(t, err)
+	var messages [5]string // a header, the mechanisms, the outcome, a header, the open
+	for i := range messages {
+		buf := make([]byte, 4096)
+		n, err := stream.Read(buf) // which never joins two messages
+		must(t, err)
+		messages[i] = string(buf[:n])
+	}
+	if messages[0] != wire10.HeaderSASL || messages[3] != wire10.HeaderAMQP {
+		t.Errorf("got the messages %q", messages)
 	}
 }
 

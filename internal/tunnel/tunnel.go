@@ -49,6 +49,7 @@ type conn struct {
 	peer     Peer
 	received net.Conn
 	running  sync.WaitGroup
+	layer    layer // of the next write; the listeners write one at a time
 }
 
 func (c *conn) Read(p []byte) (int, error)        { return c.received.Read(p) }
