@@ -35,6 +35,8 @@ func (p *lines) Receive(data []byte) (consumed int) {
 			p.conn.Established(Liveness{})
 		case "watch":
 			p.conn.Established(Liveness{IdleTimeout: time.Minute, Heartbeat: []byte("."), HeartbeatInterval: 25 * time.Second})
+		case "pulse":
+			p.conn.Established(Liveness{Heartbeat: []byte("."), HeartbeatInterval: linger / 4})
 		case "block":
 			<-p.block
 		case "panic":
@@ -149,8 +151,8 @@ func TestStopReportsTheContextsCause(t *testing.T) {
 
 func TestNoHeartbeatFollowsTheLastWords(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		p := connect(t, "watch\n")
-		time.Sleep(25*time.Second - linger/2)
+		p := connect(t, "pulse\n")
+		p.want(t, ".")
 		p.cancel(errors.New("maintenance"))
 		p.want(t, "maintenance\n")
 		if rest, _ := io.ReadAll(p); len(rest) > 0 {
