@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"strings"
 
+	"github.com/carbonmq/carbonmq/internal/pattern"
 	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/routing"
 )
@@ -114,18 +114,27 @@ func (g *grant) checkKeys(x *exchange, m *message.Message) error {
 	if p == nil {
 		return nil
 	}
+	allowed := pattern.Series{Pattern: p.patterns[write]}
 	visible := message.Message{Key: m.Key, CC: m.CC}
 	for key := range visible.AllKeys() {
-		if !p.patterns[write].Matches(string(key)) {
-			return refuse(AccessRefused, "write access to topic '%s' in %s refused for user '%s'", key, x, g.user.name)
+		if ok, err := allowed.Matches(string(key)); !ok {
+			return g.refuseTopic(x, "topic '"+string(key)+"'", err)
 		}
 	}
 	for key := range m.BCC.All() {
-		if !p.patterns[write].Matches(string(key)) {
-			return refuse(AccessRefused, "write access to the topic of a BCC key in %s refused for user '%s'", x, g.user.name)
+		if ok, err := allowed.Matches(string(key)); !ok {
+			return g.refuseTopic(x, "the topic of a BCC key", err)
 		}
 	}
 	return nil
+}
+
+func (g *grant) refuseTopic(x *exchange, topic string, tooSlow error) error {
+	if tooSlow != nil {
+		return refuse(AccessRefused, "cannot check the message's keys against the topic permission of user '%s' in %s: %v; "+
+			"send fewer keys or simplify the pattern", g.user.name, x, tooSlow)
+	}
+	return refuse(AccessRefused, "write access to %s in %s refused for user '%s'", topic, x, g.user.name)
 }
 
 func (g *grant) checkBinding(spec Binding) error {
@@ -157,6 +166,6 @@ func (g *grant) checkUserID(claimed []byte) error {
 // matchesTopics is true for delayed exchanges of that type too, or they would be a
 // way around topic permissions.
 func (x *exchange) matchesTopics() bool {
-	delayedType, _ := x.spec.Arguments["x-delayed-type"].(string)
-	return x.spec.Type == routing.Topic || x.spec.Type == routing.Delayed && strings.EqualFold(delayedType, routing.Topic)
+	matching, _ := routing.MatchingType(x.spec.Type, x.spec.Arguments) // its declaration has passed
+	return matching == routing.Topic
 }

@@ -63,10 +63,13 @@ type Router[D any] interface {
 	Cacheable() bool
 }
 
-// New returns an empty router for an exchange with this type and these
-// arguments. For Delayed that is the router of its x-delayed-type: holding
-// messages back is up to the caller.
+// New returns an empty router of the MatchingType of an exchange with this type
+// and these arguments. Holding messages back for Delayed is up to the caller.
 func New[D any](exchangeType string, arguments map[string]any) (Router[D], error) {
+	exchangeType, err := MatchingType(exchangeType, arguments)
+	if err != nil {
+		return nil, err
+	}
 	switch exchangeType {
 	case Direct:
 		return newDirect[D](), nil
@@ -76,12 +79,6 @@ func New[D any](exchangeType string, arguments map[string]any) (Router[D], error
 		return &fanout[D]{}, nil
 	case HeadersType:
 		return &headersRouter[D]{}, nil
-	case Delayed:
-		inner, err := delayedType(arguments)
-		if err != nil {
-			return nil, err
-		}
-		return New[D](inner, nil)
 	case ConsistentHash:
 		return newConsistentHash[D](arguments)
 	case LocalRandom:
@@ -92,7 +89,12 @@ func New[D any](exchangeType string, arguments map[string]any) (Router[D], error
 	}
 }
 
-func delayedType(arguments map[string]any) (string, error) {
+// MatchingType returns the type by whose rules an exchange matches: its own or,
+// for Delayed, its x-delayed-type.
+func MatchingType(exchangeType string, arguments map[string]any) (string, error) {
+	if exchangeType != Delayed {
+		return exchangeType, nil
+	}
 	const choices = "direct, topic, fanout or headers"
 	value, ok := arguments[delayedTypeArgument]
 	if !ok {

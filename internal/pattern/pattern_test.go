@@ -29,3 +29,22 @@ func TestBadPatternIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestSeriesEndsOnEitherEngine(t *testing.T) {
+	for _, expr := range []string{`^(?!x)a`, `^a`} {
+		t.Run(expr, func(t *testing.T) {
+			t.Parallel()
+			p, err := Compile(expr)
+			if err != nil {
+				t.Fatal(err)
+			}
+			series, matches := Series{Pattern: p}, true
+			for matches {
+				matches, err = series.Matches("a")
+			}
+			if err == nil {
+				t.Fatalf("the series ended with %v", err)
+			}
+		})
+	}
+}
