@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -49,7 +50,9 @@ func (s *Store) openMetadata(mayCreate bool) (*metadata, error) {
 	if !slices.Contains(names, metadataFile) && (!mayCreate || slices.Contains(names, checkpointFile)) {
 		return nil, &DamageError{m.path, 0, "the file is missing"}
 	}
-	if m.table, err = s.fs.OpenTable(m.path); err != nil {
+	if m.table, err = s.fs.OpenTable(m.path); errors.Is(err, disk.ErrLocked) {
+		return nil, fmt.Errorf("%s is %w: end the program that has it open", m.path, err)
+	} else if err != nil {
 		return nil, fmt.Errorf("cannot open %s, which may be damaged: %w", m.path, err)
 	}
 	return m, m.verify()
@@ -115,7 +118,7 @@ func (m *metadata) currentGeneration() uint64 {
 func (s *Store) NewID() ID { return ID(s.metadata.lastID.Add(1)) }
 
 // LoadMetadata visits the records in the order of their ids. A value is valid
-// only during the visit.
+// only during the visit, which must not update the metadata.
 func (s *Store) LoadMetadata(visit func(Record) error) error {
 	return s.metadata.table.Each(func(row disk.Row) error {
 		value, ok := unsealRow(row)

@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -9,14 +10,21 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 )
 
 var bucket = []byte("records")
 
-type boltTable struct{ db *bolt.DB }
+type boltTable struct {
+	db *bolt.DB
+	// damage is what was wrong with the pages at the opening. With any, db is
+	// read-only and serves a salvage.
+	damage error
+}
 
 // OpenTable implements FS with bbolt.
 func (o OS) OpenTable(path string) (Table, error) {
@@ -30,23 +38,30 @@ func (o OS) OpenTable(path string) (Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	var db *bolt.DB
-	err = unharmed(func() (err error) {
-		db, err = openBolt(path)
-		return err
-	})
+	damage, err := examine(path)
+	if err != nil {
+		return nil, err
+	}
+	db, err := openBolt(path, bolt.Options{ReadOnly: damage != nil})
 	if err != nil {
 		return nil, err
 	}
 	// A process that was killed may have left its last update in the page cache.
-	if err := db.Sync(); err != nil {
-		return nil, errors.Join(err, db.Close())
+	if damage == nil {
+		if err := db.Sync(); err != nil {
+			return nil, errors.Join(err, db.Close())
+		}
 	}
-	return boltTable{db}, nil
+	return boltTable{db, damage}, nil
 }
 
-func openBolt(path string) (*bolt.DB, error) {
-	return bolt.Open(path, fileMode, &bolt.Options{Timeout: time.Second, FreelistType: bolt.FreelistMapType})
+func openBolt(path string, o bolt.Options) (*bolt.DB, error) {
+	o.Timeout, o.FreelistType = time.Second, bolt.FreelistMapType
+	db, err := bolt.Open(path, fileMode, &o)
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return nil, ErrLocked
+	}
+	return db, err
 }
 
 // createTable works under another name, because bbolt cannot open a file whose
@@ -56,7 +71,7 @@ func (o OS) createTable(path string) error {
 	if err := os.Remove(draft); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	db, err := openBolt(draft)
+	db, err := openBolt(draft, bolt.Options{})
 	if err != nil {
 		return err
 	}
@@ -86,23 +101,35 @@ func unharmed(use func() error) (err error) {
 }
 
 func (t boltTable) Each(visit func(Row) error) error {
-	return unharmed(func() error {
-		return t.db.View(func(tx *bolt.Tx) error {
-			b := tx.Bucket(bucket)
-			if b == nil {
-				return errors.New("the bucket of records is missing")
-			}
-			return b.ForEach(func(key, value []byte) error {
-				if len(key) != 8 {
-					return fmt.Errorf("a key has %d bytes", len(key))
-				}
-				return visit(Row{binary.BigEndian.Uint64(key), value})
-			})
-		})
+	return cmp.Or(unharmed(func() error {
+		return t.db.View(func(tx *bolt.Tx) error { return eachRow(tx, visit) })
+	}), t.damage)
+}
+
+func eachRow(tx *bolt.Tx, visit func(Row) error) error {
+	b := tx.Bucket(bucket)
+	if b == nil {
+		return errors.New("the bucket of records is missing")
+	}
+	seen := map[*byte]bool{} // or pages that form a loop would be read for ever
+	return b.ForEach(func(key, value []byte) error {
+		if len(key) != 8 {
+			return fmt.Errorf("a key has %d bytes", len(key))
+		}
+		if seen[&key[0]] {
+			return errors.New("two branches lead to one page")
+		}
+		seen[&key[0]] = true
+		return visit(Row{binary.BigEndian.Uint64(key), value})
 	})
 }
 
 func (t boltTable) Update(rows []Row) error {
+	if t.damage != nil {
+		return t.damage
+	}
+	// bbolt splits no page before the commit, so keys out of order take quadratic time.
+	rows = slices.SortedStableFunc(slices.Values(rows), func(a, b Row) int { return cmp.Compare(a.Key, b.Key) })
 	return unharmed(func() error {
 		return t.db.Update(func(tx *bolt.Tx) (err error) {
 			b := tx.Bucket(bucket)

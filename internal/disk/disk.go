@@ -7,7 +7,7 @@ import (
 	"io"
 )
 
-// ErrLocked is the error of Lock when another process holds the lock.
+// ErrLocked is the error of Lock and OpenTable when another process holds the lock.
 var ErrLocked = errors.New("locked by another process")
 
 // FS is a file system. A created, renamed or removed name lasts only once its
@@ -49,7 +49,8 @@ type File interface {
 // A Table is a small sorted map on disk.
 type Table interface {
 	// Each visits the rows in the order of their keys. A value is valid only
-	// during the visit.
+	// during the visit, which must not use the table. A damaged table yields
+	// the rows that it can, and then an error.
 	Each(visit func(Row) error) error
 	// Update applies all rows or none, and returns once they are synced.
 	Update(rows []Row) error
