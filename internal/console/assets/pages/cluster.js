@@ -35,8 +35,8 @@ const nodeLayout = (view, cluster) => ({
       title: 'State',
       cell: (n) => [n.reachable ? badge('up', 'good') : badge('unreachable', 'bad'), n.leaving && badge('leaving', 'warn'), n.alarm && badge(n.alarm, 'bad')],
     },
-    { title: 'Groups led', kind: 'number', cell: (n) => count(n.leads) },
-    { title: 'Groups held', kind: 'number', cell: (n) => count(n.holds) },
+    { title: 'Leads', kind: 'number', cell: (n) => count(n.leads) },
+    { title: 'Holds', kind: 'number', cell: (n) => count(n.holds) },
     { title: 'Actions', kind: 'buttons', cell: (n) => hasTag('administrator') && !n.leaving && button('Remove', () => remove(view, cluster, n), 'small') },
   ],
   identity: (n) => [n.name, n.address, n.leaving],
@@ -56,7 +56,7 @@ const groupLayout = {
   columns: [
     { title: 'Group', cell: (g) => (g.number === 0 ? 'Metadata' : `Group ${g.number}`) },
     { title: 'Leader', cell: (g) => (g.leader ? name(g.leader) : badge('no leader', 'bad')) },
-    { title: 'Replicas', cell: (g) => [...new Set([...g.wanted, ...g.voters])].sort().map((node) => replica(g, node)) },
+    { title: 'Replicas', cell: (g) => html('div', { class: 'badges' }, [...new Set([...g.wanted, ...g.voters])].sort().map((node) => replica(g, node))) },
     { title: 'Term', kind: 'minor', cell: (g) => g.leader && count(g.term) },
     { title: 'Queues', kind: 'number', cell: (g) => g.number > 0 && count(g.queues) },
   ],
@@ -87,7 +87,7 @@ export async function clusterPage(view) {
     patch(problem, !cluster.ready && `This node is not ready: ${cluster.problem}.`);
     patch(tiles,
       tile('Nodes in reach', share(cluster.nodes, (n) => n.reachable)),
-      tile('Groups with a leader', share(cluster.groups, (g) => g.leader)),
+      tile('Groups served', share(cluster.groups, (g) => g.leader)),
       tile('Replicas behind', count(cluster.groups.flatMap((g) => g.behind).length)),
       tile('Replicas of a queue', count(Math.min(cluster.replicas, cluster.nodes.filter((n) => !n.leaving).length))));
     patch(nodes, table(nodeLayout(view, cluster), cluster.nodes));
