@@ -49,7 +49,7 @@ func TestRefusedMessageCostsTheLinkOnlyIfPresettled(t *testing.T) {
 		{"/queues/q", durable("m", annotation("x-cc", "lone")), wire10.CondInvalidField, "x-cc"},
 		{"/queues/q", durable("m", annotation("x-bcc", []any{1})), wire10.CondInvalidField, "x-bcc"},
 		{"/queues/q", durable("m", annotation("x-cc", []string{strings.Repeat("k", 256)})), wire10.CondInvalidField, "255"},
-		{"/queues/q", durable("m", annotation("x-cc", make([]string, message.MaxKeys))), wire10.CondInvalidField, "10000"},
+		{"/queues/q", durable("m", annotation("x-cc", make([]string, 10_000))), wire10.CondInvalidField, "10000"},
 	} {
 		t.Run(c.text, func(t *testing.T) {
 			r := shared.reuse(t)
@@ -72,7 +72,7 @@ func TestKeysUpToTheLimitsAreRouted(t *testing.T) {
 	r := newRig(t, "q", longest)
 	p := r.session()
 	p.publishTo(0, "/queues/q")
-	keys := append(slices.Repeat([]string{"q"}, message.MaxKeys-2), longest)
+	keys := append(slices.Repeat([]string{"q"}, 9_998), longest)
 	p.wantOutcome(p.publish(0, durable("m", annotation("x-cc", keys))), wire10.DescAccepted)
 	r.wantHeld("q", 1, 0)
 	r.wantHeld(longest, 1, 0)

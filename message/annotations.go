@@ -108,8 +108,8 @@ func (s *Scanner) scanKeys(d *wire10.Decoder, keys Keys, annotation string) Keys
 		switch {
 		case len(key) > MaxKeyBytes:
 			s.refuseKeys(annotation, "a key of %d bytes exceeds the limit of %d", len(key), MaxKeyBytes)
-		case 1+s.keys > MaxKeys:
-			s.refuseKeys(annotation, "the message exceeds the limit of %d routing keys, the address key included", MaxKeys)
+		case 1+s.keys > maxKeys:
+			s.refuseKeys(annotation, "the message exceeds the limit of %d routing keys, the address key included", maxKeys)
 		default:
 			keys = keys.Append(key)
 		}

@@ -40,7 +40,7 @@ func TestBadKeysNameTheFaultButNeverAKey(t *testing.T) {
 		"found null in the list":             []any{nil},
 		"found binary in the array":          wire10.Array{Type: wire10.TypeBinary, Elements: []any{[]byte("secret")}},
 		"256 bytes exceeds the limit of 255": []any{"secret" + strings.Repeat("k", 250)},
-		"limit of 10000 routing keys":        slices.Repeat([]string{"secret"}, MaxKeys),
+		"limit of 10000 routing keys":        slices.Repeat([]string{"secret"}, maxKeys),
 	} {
 		for _, annotation := range []string{"x-cc", "x-bcc"} {
 			var s Scanner
@@ -61,9 +61,9 @@ func TestBadKeysNameTheFaultButNeverAKey(t *testing.T) {
 
 func TestTheKeyLimitCoversAllKindsOfKeyTogether(t *testing.T) {
 	scan := func(blind int) error {
-		return new(Scanner).Scan(new(Message), annotated("x-cc", make([]string, MaxKeys/2), "x-bcc", make([]string, blind)))
+		return new(Scanner).Scan(new(Message), annotated("x-cc", make([]string, maxKeys/2), "x-bcc", make([]string, blind)))
 	}
-	if atLimit, beyond := scan(MaxKeys/2-1), scan(MaxKeys/2); atLimit != nil || beyond == nil {
+	if atLimit, beyond := scan(maxKeys/2-1), scan(maxKeys/2); atLimit != nil || beyond == nil {
 		t.Errorf("at the limit: %v; beyond it: %v", atLimit, beyond)
 	}
 }

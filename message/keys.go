@@ -5,7 +5,7 @@ import "iter"
 // Bounds on the routing keys of one message, the address key included.
 const (
 	MaxKeyBytes = 255
-	MaxKeys     = 10_000
+	maxKeys     = 10_000
 )
 
 // Keys is a list of routing keys, each behind one length byte. The packed form

@@ -118,9 +118,9 @@ func (s *Scanner091) scanKeys(keys Keys, f wire091.Field, header string) (Keys, 
 		case len(element.Data) > MaxKeyBytes:
 			return keys, fmt.Errorf("bad value for '%s' header: a key of %d bytes exceeds the limit of %d",
 				header, len(element.Data), MaxKeyBytes)
-		case 1+s.keys > MaxKeys:
+		case 1+s.keys > maxKeys:
 			return keys, fmt.Errorf("bad value for '%s' header: the message exceeds the limit of %d routing keys, its own included",
-				header, MaxKeys)
+				header, maxKeys)
 		}
 		keys = keys.Append(element.Data)
 	}

@@ -101,7 +101,7 @@ func TestBadProperties091NameTheFaultButNeverAKey(t *testing.T) {
 	headers := func(tables ...Table) wire091.Properties {
 		return wire091.Properties{Headers: headerEntries(t, tables...)}
 	}
-	half := slices.Repeat([]any{"secret"}, MaxKeys/2)
+	half := slices.Repeat([]any{"secret"}, maxKeys/2)
 	for want, p := range map[string]wire091.Properties{
 		"'BCC' header: found string, want an array": headers(Table{"BCC": "secret"}),
 		"'BCC' header: found table, want an array":  headers(Table{"BCC": []any{}}, Table{"BCC": Table{"secret": 1}}),
