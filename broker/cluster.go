@@ -34,12 +34,12 @@ type clustered struct {
 	lastID  storage.ID
 	homes   map[*home]struct{}
 
-	mu      sync.RWMutex // no other lock is taken under it; guards each home's twins too
-	stubs   map[storage.ID]target
-	placed  map[cluster.Home]map[storage.ID]target
-	orphans map[*queue]struct{}
-	remotes map[uint64]*remote
-	slots   slots
+	mu        sync.RWMutex // no other lock is taken under it; guards each home's twins too
+	stubs     map[storage.ID]target
+	placed    map[cluster.Home]map[storage.ID]target
+	leftovers map[storage.ID]struct{}
+	remotes   map[uint64]*remote
+	slots     slots
 
 	lastRemote atomic.Uint64
 }
@@ -63,7 +63,7 @@ func openNode(o Options) (*Broker, error) {
 	c := &clustered{
 		broker: b, options: o, objects: map[storage.ID]sharedObject{}, homes: map[*home]struct{}{},
 		stubs: map[storage.ID]target{}, placed: map[cluster.Home]map[storage.ID]target{},
-		orphans: map[*queue]struct{}{}, remotes: map[uint64]*remote{},
+		leftovers: map[storage.ID]struct{}{}, remotes: map[uint64]*remote{},
 	}
 	if err = b.store.Recover(); err == nil {
 		c.node, err = cluster.New(*o.Cluster, o.Storage, b.store, c)

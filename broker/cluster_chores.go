@@ -52,15 +52,26 @@ func (c *clustered) seed() {
 	}
 }
 
-// abandonedQueues are those whose home is gone, and this node's exclusive ones that have
-// no owner.
-func (c *clustered) abandonedQueues() []*queue {
+// removeLater is for a queue that must go, though the metadata could not be changed.
+func (c *clustered) removeLater(stub *queue) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.leftovers[stub.id()] = struct{}{}
+}
+
+// abandonedQueues are the leftovers, and those whose home is gone.
+func (c *clustered) abandonedQueues() (queues []*queue) {
 	c.mu.RLock()
-	queues, homes := slices.Collect(maps.Keys(c.orphans)), slices.Collect(maps.Keys(c.placed))
+	homes := slices.Collect(maps.Keys(c.placed))
 	c.mu.RUnlock()
 	homes = slices.DeleteFunc(homes, func(h cluster.Home) bool { return !c.node.Gone(h) })
 	c.mu.RLock()
 	defer c.mu.RUnlock()
+	for id := range c.leftovers {
+		if q := c.stubs[id].queue; q != nil {
+			queues = append(queues, q)
+		}
+	}
 	for _, h := range homes {
 		for _, stub := range c.placed[h] {
 			queues = append(queues, stub.queue)
@@ -71,11 +82,10 @@ func (c *clustered) abandonedQueues() []*queue {
 
 // The methods below may be called on a single node's nil.
 
+// noteOrphan is for an exclusive queue without an owner on this node.
 func (c *clustered) noteOrphan(q *queue) {
 	if c != nil && q.home == c.node.Home() {
-		c.mu.Lock()
-		defer c.mu.Unlock()
-		c.orphans[q] = struct{}{}
+		c.removeLater(q)
 	}
 }
 

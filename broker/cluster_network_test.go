@@ -163,7 +163,7 @@ func (c *conn) Close() error {
 	if open, _ := c.from.reaches(c.to); open {
 		return c.Conn.Close()
 	}
-	return c.Conn.SetDeadline(time.Now())
+	return c.SetDeadline(time.Now())
 }
 
 func (c *conn) SetReadDeadline(t time.Time) error {

@@ -34,22 +34,13 @@ func (c *clustered) change(plan func(*change) error) error {
 func (c *clustered) agree(plan func(*change) error) error {
 	c.broker.topologyMu.Lock()
 	defer c.broker.topologyMu.Unlock()
-	// A queue that a lost attempt has closed stays closed, for the next to find it so.
-	for lost := (change{}); ; {
+	for {
 		c.installUpdates()
 		ch := change{broker: c.broker}
-		err := plan(&ch)
-		if ch.undo == nil {
-			lost.abandon()
+		if err := plan(&ch); err != nil {
+			return err
 		}
-		done := true
-		if err == nil {
-			done, err = c.offer(&ch)
-		}
-		if err != nil {
-			ch.abandon()
-		}
-		if lost = ch; done || err != nil {
+		if done, err := c.offer(&ch); done || err != nil {
 			return err
 		}
 	}
@@ -186,7 +177,7 @@ func (c *clustered) displace(stub target) {
 	at := stub.placement().home
 	c.mu.Lock()
 	delete(c.stubs, stub.id())
-	delete(c.orphans, stub.queue)
+	delete(c.leftovers, stub.id())
 	if delete(c.placed[at], stub.id()); len(c.placed[at]) == 0 {
 		delete(c.placed, at)
 	}

@@ -76,14 +76,22 @@ func (b *Batch) waitForRoom() bool {
 	return len(b.encoded) == 0 || b.site.store.WaitForRoom(len(b.encoded))
 }
 
+// overdue returns a queue that has taken back a message which the batch settles, or nil.
+func (w *work) overdue() *queue {
+	for i := range w.settlements {
+		if s := &w.settlements[i]; (Lease{s.consumer, s.first}).Overdue() {
+			return s.consumer.queue
+		}
+	}
+	return nil
+}
+
 func (w *work) firstRefusal(available bool) error {
 	if !available {
 		return refuse(LimitReached, "the transaction is rolled back: %v", errNoRoom)
 	}
-	for i := range w.settlements {
-		if s := &w.settlements[i]; (Lease{s.consumer, s.first}).Overdue() {
-			return refuse(TimedOut, "the transaction is rolled back: %s has taken back a message that was held for too long", s.consumer.queue)
-		}
+	if q := w.overdue(); q != nil {
+		return refuse(TimedOut, "the transaction is rolled back: %s has taken back a message that was held for too long", q)
 	}
 	for i := range w.publishes {
 		p := &w.publishes[i]

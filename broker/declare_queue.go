@@ -78,7 +78,9 @@ func (c *Client) DeclareQueue(spec QueueSpec) (info QueueInfo, created bool, err
 	if created {
 		return q.info(), true, nil
 	}
-	info, err = q.inspect(true)
+	if info, err = q.inspect(true); CodeOf(err) == NotFound && q.removeStub() == nil { // its home has closed it
+		return c.DeclareQueue(spec)
+	}
 	return info, false, err
 }
 
@@ -249,9 +251,7 @@ func (c *Client) DeleteQueue(name string, only DeleteIf) (dropped int, err error
 }
 
 func (q *queue) delete(only DeleteIf) (dropped int, err error) {
-	err = q.vhost.broker.change(func(ch *change) error {
-		q.index.Lock()
-		defer q.index.Unlock()
+	err = q.deleteUnless(func() error {
 		switch dropped = q.index.Ready() + q.index.Waiting(); {
 		case q.deleted:
 			return q.vhost.notFound("queue", q.spec.Name)
@@ -260,22 +260,32 @@ func (q *queue) delete(only DeleteIf) (dropped int, err error) {
 		case only.Empty && dropped > 0:
 			return refuse(InUse, "%s not empty", q)
 		}
-		ch.closeQueue(q)
 		return nil
 	})
 	return dropped, err
 }
 
-// closeQueue removes a queue on a condition that was checked under its lock, which
-// is still held. Nothing may falsify the condition while the change is synced.
-func (ch *change) closeQueue(q *queue) {
-	q.closing = true
-	ch.undo = func() {
+// deleteUnless asks for an objection under the queue's lock. Without one the queue closes
+// at once, so that nothing can raise one while the change is synced.
+func (q *queue) deleteUnless(objection func() error) error {
+	if h := q.site.home; h != nil {
+		return h.deleteUnless(q, objection)
+	}
+	return q.vhost.broker.change(func(ch *change) error {
 		q.index.Lock()
 		defer q.index.Unlock()
-		q.closing = false
-	}
-	ch.removeQueue(cmp.Or(q.stub, q))
+		if err := objection(); err != nil {
+			return err
+		}
+		q.closing = true
+		ch.undo = func() {
+			q.index.Lock()
+			defer q.index.Unlock()
+			q.closing = false
+		}
+		ch.removeQueue(q)
+		return nil
+	})
 }
 
 func (ch *change) removeQueue(q *queue) {

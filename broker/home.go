@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/carbonmq/carbonmq/internal/cluster"
@@ -21,6 +22,9 @@ type home struct {
 	cluster *clustered
 	ctx     context.Context
 	replica *storage.Replica // nil for the node's own
+	opened  time.Time
+
+	confirmed atomic.Int64 // as of when the node is known to lead, by sinceOpened
 
 	// twins and outboxes are guarded by cluster.mu. Twins change under topologyMu too.
 	twins    map[storage.ID]target
@@ -37,7 +41,7 @@ type home struct {
 // Lead implements cluster.Host.
 func (c *clustered) Lead(ctx context.Context, id cluster.Home, replica *storage.Replica, serve func(cluster.Service)) {
 	h := &home{
-		id: id, cluster: c, ctx: ctx, replica: replica, twins: map[storage.ID]target{}, outboxes: map[cluster.Home]*delay{},
+		id: id, cluster: c, ctx: ctx, replica: replica, opened: time.Now(), twins: map[storage.ID]target{}, outboxes: map[cluster.Home]*delay{},
 		attachments: map[attachmentKey]*attachment{}, notes: map[storage.ID][]byte{},
 	}
 	if h.site = (site{c.broker, c.broker.store, new(tasks), h}); replica != nil {
@@ -65,6 +69,7 @@ func (h *home) open() {
 		}
 	}
 	if h.replica != nil {
+		h.resumeClosings()
 		for _, id := range h.replica.Indexes() {
 			if id&outboxID != 0 {
 				all = append(all, target{delay: h.outbox(cluster.Home(id &^ outboxID))})
@@ -131,6 +136,11 @@ func (h *home) dropTwin(id storage.ID) {
 	h.cluster.mu.Unlock()
 	if twin.queue != nil {
 		twin.queue.drop()
+		if h.note(closedNote|id) != nil {
+			var journal storage.Batch
+			h.setNote(&journal, closedNote|id, nil)
+			h.store.Apply(&journal)
+		}
 	} else if twin.delay != nil {
 		twin.delay.drop()
 	}
@@ -187,16 +197,29 @@ func (h *home) awaitAll() error {
 	return h.replica.AwaitCommit(h.replica.End())
 }
 
-// confirmLeading precedes a deletion on the strength of what the site knows. A leader that
-// has been replaced unawares would take a busy queue for an unused one.
-func (s *site) confirmLeading() bool {
-	if s.home == nil || s.home.replica == nil {
-		return true
+// awaitAsLeader is await, and also makes sure that no other node leads yet. A message that
+// the next leader has delivered must not come from this one as a first delivery.
+func (h *home) awaitAsLeader(p storage.Position) error {
+	if h.replica == nil || h.sinceOpened()-time.Duration(h.confirmed.Load()) < cluster.LeaderLease {
+		return h.await(p)
 	}
 	var journal storage.Batch
 	journal.Note(0, nil)
-	return s.home.await(s.store.Apply(&journal)) == nil
+	return h.awaitNew(h.sinceOpened(), h.store.Apply(&journal))
 }
+
+// awaitNew is await for a batch that was made after that time, whose commit shows that the
+// node still led then.
+func (h *home) awaitNew(made time.Duration, p storage.Position) error {
+	err := h.await(p)
+	if err == nil {
+		h.confirmed.Store(int64(made))
+	}
+	return err
+}
+
+// sinceOpened starts out beyond the lease.
+func (h *home) sinceOpened() time.Duration { return time.Since(h.opened) + cluster.LeaderLease }
 
 // serve is a cluster.Service.
 func (h *home) serve(from *cluster.Caller, request []byte) ([]byte, error) {
@@ -226,7 +249,7 @@ func (h *home) dispatch(op operation, from *cluster.Caller, r *reader) (fields, 
 	case opCredit, opDrain, opTake, opCancel, opClose:
 		return h.serveConsumer(op, from, r)
 	case opInspect:
-		return h.inspect(r), nil
+		return h.inspect(r)
 	case opPurge, opDelete, opBrowse, opMove, opCancelHeld:
 		return h.operate(op, r)
 	}

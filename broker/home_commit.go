@@ -10,7 +10,10 @@ import (
 // A home notes each sender's latest commit, as: number | reply. A replica's note is in the
 // same entry as the messages, so the next leader has both or neither.
 
-var errOvertaken = refuse(Unreachable, "a later commit has overtaken this one")
+var (
+	errOvertaken   = refuse(Unreachable, "a later commit has overtaken this one")
+	errSettledLate = refuse(Unreachable, "a queue has taken back a message that it settles")
+)
 
 // commit serves a parcel's request.
 func (h *home) commit(from *cluster.Caller, r *reader) (fields, error) {
@@ -31,13 +34,18 @@ func (h *home) commit(from *cluster.Caller, r *reader) (fields, error) {
 		b.Commit()
 		return success(), nil
 	}
-	reply, position, err := h.commitOnce(b, kind, s, void)
-	if err != nil {
+	began := h.sinceOpened()
+	reply, end, err := h.commitOnce(b, kind, s, void)
+	switch {
+	case err != nil:
 		return nil, err
+	case end == 0: // the answer rests on what others have done
+		return reply, h.awaitAll()
 	}
-	return reply, h.await(position)
+	return reply, h.awaitNew(began, end)
 }
 
+// commitOnce returns the end of its batch, if it made one.
 func (h *home) commitOnce(b *Batch, kind commitKind, s sequence, void error) (reply fields, end storage.Position, err error) {
 	sender := h.senders[(s.sender^s.sender>>24)%storage.ID(len(h.senders))]
 	sender.Lock()
@@ -46,10 +54,8 @@ func (h *home) commitOnce(b *Batch, kind commitKind, s sequence, void error) (re
 	switch last := noted.Uint(); {
 	case last > s.number && kind != forwarding:
 		return nil, 0, errOvertaken
-	case last >= s.number && h.replica == nil:
-		return noted.Rest, 0, nil
 	case last >= s.number:
-		return noted.Rest, h.replica.End(), nil
+		return noted.Rest, 0, nil
 	case kind == forwarding && s.number-last < uint64(len(b.publishes)):
 		b.publishes = b.publishes[uint64(len(b.publishes))-(s.number-last):]
 	}
@@ -68,7 +74,12 @@ func (h *home) commitOnce(b *Batch, kind commitKind, s sequence, void error) (re
 	case kind == forwarding && !available:
 		return nil, 0, errNoRoom
 	case err != nil: // noted too, or a repeat might succeed after the refusal was reported
-	case kind == transacting || kind == completing:
+	case kind == transacting:
+		b.planAll(now)
+	case kind == completing:
+		if void != nil || b.overdue() != nil {
+			reply = fields{}.refusal(errSettledLate)
+		}
 		b.planAll(now)
 	default:
 		b.planRemovals(now)
@@ -80,23 +91,25 @@ func (h *home) commitOnce(b *Batch, kind commitKind, s sequence, void error) (re
 	return reply, h.store.Apply(&b.journal), nil
 }
 
-func (h *home) note(sender storage.ID) []byte {
+func (h *home) note(key storage.ID) []byte {
 	if h.replica != nil {
-		return h.replica.Note(sender)
+		return h.replica.Note(key)
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.notes[sender]
+	return h.notes[key]
 }
 
-func (h *home) setNote(journal *storage.Batch, sender storage.ID, note []byte) {
+func (h *home) setNote(journal *storage.Batch, key storage.ID, note []byte) {
 	if h.replica != nil {
-		journal.Note(sender, note)
+		journal.Note(key, note)
 		return
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.notes[sender] = note
+	if h.notes[key] = note; note == nil {
+		delete(h.notes, key)
+	}
 }
 
 // readSettlements returns an error too if some of the leases were not given out here.

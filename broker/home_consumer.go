@@ -9,6 +9,8 @@ import (
 	"github.com/carbonmq/carbonmq/storage"
 )
 
+const autoDeleteDelay = 10 * time.Second
+
 var errDetached = refuse(Unreachable, "the consumer is no longer attached")
 
 type attachmentKey struct {
@@ -52,11 +54,14 @@ func (h *home) attach(op operation, from *cluster.Caller, r *reader) (fields, er
 	if err != nil {
 		return nil, err
 	}
-	return reply, h.await(end)
+	if end == 0 {
+		return reply, nil
+	}
+	return reply, h.awaitAsLeader(end)
 }
 
 func (a *attachment) begin(link context.Context, op operation, wasActive bool) (reply fields, end storage.Position, err error) {
-	h, c := a.home, a.consumer
+	h := a.home
 	old := h.attachment(a.key)
 	if old != nil && old.epoch > a.epoch {
 		return nil, 0, errDetached
@@ -73,25 +78,28 @@ func (a *attachment) begin(link context.Context, op operation, wasActive bool) (
 	}
 	h.mu.Lock()
 	h.attachments[a.key] = a
-	a.forgetLink = context.AfterFunc(link, func() {
-		h.background.run(func() {
-			a.forget()
-			c.Close(Settlement{Outcome: Requeue})
-		})
-	})
+	a.forgetLink = context.AfterFunc(link, func() { h.background.run(a.loseLink) })
 	h.mu.Unlock()
 	a.forgetIfDone()
 	return reply, end, nil
 }
 
-// withdraw makes way for the same remote's next attachment, so an auto-delete queue stays.
-func (a *attachment) withdraw() {
+// loseLink keeps an auto-delete queue for a while, since the client may still be there.
+func (a *attachment) loseLink() {
+	if wasActive := a.withdraw(); wasActive && a.consumer.queue.spec.AutoDelete {
+		time.AfterFunc(autoDeleteDelay, func() { a.home.background.run(a.consumer.left) })
+	}
+}
+
+// withdraw ends the attachment, but not an auto-delete queue.
+func (a *attachment) withdraw() (wasActive bool) {
 	a.forget()
 	c, q := a.consumer, a.consumer.queue
 	q.index.Lock()
 	defer q.unlock()
-	c.cancel()
+	wasActive = c.cancel()
 	c.settleLocked(math.MaxUint64, Settlement{Outcome: Requeue})
+	return wasActive
 }
 
 func (a *attachment) consume(wasActive bool) (fields, error) {
@@ -184,7 +192,7 @@ func (a *attachment) take(limit, prefetch int) (fields, error) {
 	defer f.release()
 	var deliveries fields
 	c.take(f, max(limit, 0), func(d *Delivery) { deliveries = deliveries.delivery(d) })
-	if err := a.home.await(storage.After(f.entries)); err != nil {
+	if err := a.home.awaitAsLeader(storage.After(f.entries)); err != nil {
 		return nil, err
 	}
 	return append(success().int(c.Available()).bool(c.Pending()), deliveries...), nil

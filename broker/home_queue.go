@@ -6,18 +6,20 @@ import "github.com/carbonmq/carbonmq/storage"
 const browseBytes = 4 << 20
 
 // inspect counts a delay's messages as ready ones.
-func (h *home) inspect(r *reader) fields {
+func (h *home) inspect(r *reader) (fields, error) {
 	reply := success()
 	for use := r.Bool(); len(r.Rest) > 0; {
 		var info QueueInfo
-		if twin := h.twin(r.Uint()); twin.queue != nil {
+		if twin := h.twin(r.Uint()); use && (twin.queue == nil || twin.queue.isClosing()) {
+			return nil, errTwinGone
+		} else if twin.queue != nil {
 			info, _ = twin.queue.inspect(use) // only a stub's can fail
 		} else if twin.delay != nil {
 			info.Ready = twin.delay.count()
 		}
 		reply = reply.counts(&info)
 	}
-	return reply
+	return reply, nil
 }
 
 // operate serves what is asked of one twin, and answers once that is committed.
@@ -31,7 +33,8 @@ func (h *home) operate(op operation, r *reader) (reply fields, err error) {
 	case (op == opCancelHeld) != (twin.delay != nil):
 		return nil, errBadRequest
 	case op == opDelete:
-		return twin.queue.deleteTwin(DeleteIf{r.Bool(), r.Bool()})
+		count, err = twin.queue.delete(DeleteIf{r.Bool(), r.Bool()})
+		return success().int(count), err
 	case op == opCancelHeld:
 		reply = success().int(twin.delay.cancelAsked(r))
 	case op == opPurge:
@@ -46,12 +49,56 @@ func (h *home) operate(op operation, r *reader) (reply fields, err error) {
 	return reply, h.awaitAll()
 }
 
-func (q *queue) deleteTwin(only DeleteIf) (fields, error) {
-	if only != (DeleteIf{}) && !q.site.confirmLeading() {
-		return nil, storage.ErrDeposed
+// closedNote and a queue's id make the key of a note that says the queue has been closed.
+const closedNote storage.ID = 1 << 63
+
+// deleteUnless has the group commit the decision before the metadata does. Else a leader
+// that has been replaced unawares could delete a queue that its successor has filled.
+func (h *home) deleteUnless(q *queue, objection func() error) error {
+	var journal storage.Batch
+	q.index.Lock()
+	err := objection()
+	if err == nil {
+		q.closing = true
+		h.setNote(&journal, closedNote|q.id(), []byte{1})
+		h.store.Apply(&journal)
 	}
-	dropped, err := q.delete(only)
-	return success().int(dropped), err
+	q.index.Unlock()
+	if err != nil {
+		return err
+	}
+	if err := h.awaitAll(); err != nil {
+		return err
+	}
+	if err = q.stub.removeStub(); err != nil {
+		h.cluster.removeLater(q.stub)
+	}
+	return err
+}
+
+// resumeClosings finishes what earlier leaders have begun. It needs topologyMu.
+func (h *home) resumeClosings() {
+	var journal storage.Batch
+	for _, note := range h.replica.Notes() {
+		if note.ID&closedNote == 0 {
+			continue
+		}
+		if q := h.twins[note.ID&^closedNote].queue; q != nil {
+			q.index.Lock()
+			q.closing = true
+			q.index.Unlock()
+			h.cluster.removeLater(q.stub)
+		} else {
+			journal.Note(note.ID, nil)
+		}
+	}
+	h.store.Apply(&journal)
+}
+
+func (q *queue) isClosing() bool {
+	q.index.Lock()
+	defer q.index.Unlock()
+	return q.closing
 }
 
 func (d *delay) cancelAsked(r *reader) (count int) {

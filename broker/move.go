@@ -86,7 +86,11 @@ func (q *queue) move(destination *queue, limit int) (result Moved, err error) {
 			} else if to == nil {
 				to = q.deathbed(m)
 			}
-			if to == nil {
+			var r *route
+			if to != nil {
+				r = q.site.localize(&route{targets: []target{{queue: to}}})
+			}
+			if r == nil || len(r.targets) == 0 {
 				staying = append(staying, e.ID)
 				continue
 			}
@@ -94,7 +98,7 @@ func (q *queue) move(destination *queue, limit int) (result Moved, err error) {
 			// The source may have kept a transient message for good, as quorum queues do.
 			m.Durable = m.Durable || e.ID.Durable()
 			b.remove(target{queue: q}, e.ID)
-			b.add(m, q.site.localize(&route{targets: []target{{queue: to}}}))
+			b.add(m, r)
 			b.publishes[len(b.publishes)-1].mandatory = true
 		}
 	}

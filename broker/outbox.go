@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"errors"
 	"slices"
 	"time"
 
@@ -20,6 +21,7 @@ const (
 	owedID storage.ID = 1 << 61
 
 	forwardRetry = 100 * time.Millisecond
+	damageRetry  = 10 * time.Second
 )
 
 // localize turns a route through the topology into one for a batch at this site. The stubs
@@ -65,40 +67,52 @@ func (d *delay) forward(f *fetch) {
 	if h.await(storage.After(f.entries)) != nil {
 		return
 	}
-	for first := 0; first < len(f.entries); {
-		parcel, next := d.pack(f, first)
-		if next == first { // it is unreadable, and stays
-			first++
-			continue
-		}
-		if !h.send(parcel, cluster.Home(d.id()&^outboxID), f.entries[next-1].Seq+1) {
+	// None may be passed over: the receiver would take it for one that it has had.
+	parcel, err := d.pack(f)
+	for ; err != nil; parcel, err = d.pack(f) {
+		if d.reportDamage(err); !h.pause(damageRetry) {
 			return
 		}
-		b := Batch{site: d.site}
-		for ; first < next; first++ {
-			b.remove(target{delay: d}, f.entries[first].ID)
-		}
-		b.Commit()
+		f.reader.Load(d.site.store, f.entries)
 	}
+	if len(f.entries) == 0 || !h.send(parcel, cluster.Home(d.id()&^outboxID), f.entries[len(f.entries)-1].Seq+1) {
+		return
+	}
+	b := Batch{site: d.site}
+	for _, e := range f.entries {
+		b.remove(target{delay: d}, e.ID)
+	}
+	b.Commit()
 }
 
-// pack gathers entries that are numbered without a gap, which lets the receiver tell those
-// that it has had.
-func (d *delay) pack(f *fetch, first int) (b *Batch, next int) {
-	b = new(Batch)
-	m := &f.delivery.Message
-	for next = first; next < len(f.entries) && f.entries[next].Seq-f.entries[first].Seq == uint64(next-first); next++ {
-		if err := f.decode(next, m); err != nil {
-			d.reportDamage(err)
-			break
+// pack makes one publish of each entry. Their numbers have no gap, which lets the receiver
+// tell those that it has had.
+func (d *delay) pack(f *fetch) (*Batch, error) {
+	b, m := new(Batch), &f.delivery.Message
+	for i := range f.entries {
+		if err := f.decode(i, m); err != nil {
+			return nil, err
 		}
-		ids := f.reader.Indexes(next)
+		ids := f.reader.Indexes(i)
+		if ids == nil {
+			return nil, errors.New("the list of a message's queues fails its checksum")
+		}
 		r := route{targets: d.site.home.cluster.stubsOf(ids)}
 		r.delay, _ = m.Delay() // it was readable if a delayed exchange is among the targets
 		b.add(m, &r)
-		b.publishes[next-first].owed = slices.Contains(ids, owedID)
+		b.publishes[i].owed = slices.Contains(ids, owedID)
 	}
-	return b, next
+	return b, nil
+}
+
+// pause returns false if the home closes meanwhile.
+func (h *home) pause(d time.Duration) bool {
+	select {
+	case <-h.ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
 }
 
 func (c *clustered) stubsOf(ids []storage.ID) (stubs []target) {
@@ -121,7 +135,7 @@ func (h *home) send(b *Batch, to cluster.Home, end uint64) bool {
 		p.addPublish(b.work, i)
 	}
 	request := p.request(c, forwarding, sequenceOf(h.id, 0, end))
-	for h.ctx.Err() == nil {
+	for goOn := true; goOn; goOn = h.pause(forwardRetry) {
 		c.mu.RLock()
 		inUse := len(c.placed[to]) > 0
 		c.mu.RUnlock()
@@ -131,7 +145,6 @@ func (h *home) send(b *Batch, to cluster.Home, end uint64) bool {
 		if _, err := c.call(to, request, cluster.Now); err == nil {
 			return true
 		}
-		time.Sleep(forwardRetry)
 	}
 	return false
 }

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"errors"
 	"sync/atomic"
 
 	"github.com/carbonmq/carbonmq/message"
@@ -149,21 +150,18 @@ func (q *queue) retire() {
 
 func (q *queue) deletedError() error { return refuse(Deleted, "%s was deleted", q) }
 
+var errNotDue = errors.New("the queue is in use again")
+
 // deleteIf deletes the queue for a reason of its own, which is checked under the
 // queue's lock.
 func (q *queue) deleteIf(due func() bool) {
-	if !q.site.confirmLeading() {
-		return
-	}
-	err := q.vhost.broker.change(func(ch *change) error {
-		q.index.Lock()
-		defer q.index.Unlock()
-		if !q.deleted && due() {
-			ch.closeQueue(q)
+	err := q.deleteUnless(func() error {
+		if q.closing || !due() {
+			return errNotDue
 		}
 		return nil
 	})
-	if err != nil {
+	if err != nil && !errors.Is(err, errNotDue) && !errors.Is(err, storage.ErrDeposed) {
 		q.vhost.broker.log.Error().Err(err).Str("queue", q.spec.Name).Msg("cannot delete an unused queue")
 	}
 }

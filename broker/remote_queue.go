@@ -99,7 +99,11 @@ func (q *queue) deleteAtHome(only DeleteIf) (dropped int, err error) {
 	if CodeOf(err) != Unreachable || only != (DeleteIf{}) {
 		return reply.int(), err
 	}
-	return 0, q.vhost.broker.change(func(ch *change) error {
+	return 0, q.removeStub()
+}
+
+func (q *queue) removeStub() error {
+	return q.vhost.broker.change(func(ch *change) error {
 		if q.vhost.queues[q.spec.Name] == q {
 			ch.removeQueue(q)
 		}

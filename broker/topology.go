@@ -56,18 +56,12 @@ func (b *Broker) change(plan func(*change) error) error {
 	if err == nil {
 		err = b.store.UpdateMetadata(records)
 	}
-	if err != nil {
-		ch.abandon()
-		return err
-	}
-	ch.install()
-	return nil
-}
-
-func (ch *change) abandon() {
-	if ch.undo != nil {
+	if err == nil {
+		ch.install()
+	} else if ch.undo != nil {
 		ch.undo()
 	}
+	return err
 }
 
 func (ch *change) install() {

@@ -65,7 +65,7 @@ func (n *Node) accept(handshake context.Context, raw net.Conn) error {
 	if l.sendHello(answer) != nil || !inTime() || answer.Refusal != "" || greeting.Purpose != control && greeting.Purpose != bulk {
 		return nil //nolint:nilerr // the dialler reports it
 	}
-	n.update(func() { n.heard[greeting.Home.node()] = greeting.Address })
+	n.update(func() { n.heard[greeting.Home.node()] = greeting.member() })
 	if greeting.Purpose == control {
 		n.running.Go(func() { n.reportLoop(l, greeting.Home.node()) })
 	}
@@ -125,7 +125,8 @@ func (in incoming) receive(kind frameKind, body []byte) error {
 	r := &varint.Reader{Rest: body}
 	switch kind {
 	case frameRaft:
-		return in.node.receiveRaft(in.caller.Home.node(), Home(r.Uint()), r.Rest)
+		group := Home(r.Uint())
+		return in.node.receiveRaft(in.caller.Home.node(), group, r.Rest)
 	case frameRequest:
 		call, home, term := r.Uint(), Home(r.Uint()), r.Uint()
 		return in.answer(call, r, func() ([]byte, error) { return in.node.serve(in.caller, home, term, r.Rest) })

@@ -68,7 +68,8 @@ func (s *session) offerBatches() error {
 		return nil
 	}
 	for _, entry := range s.replica.Proposals() {
-		if s.raft.Propose(entry) != nil {
+		// A host that is winding down makes batches with its queues missing.
+		if s.ctx.Err() != nil || s.raft.Propose(entry) != nil {
 			return errReopen
 		}
 	}
@@ -82,19 +83,26 @@ type situation struct {
 	wanted   []nodeID
 	floor    int
 	stopping bool
+	stalled  bool                     // a majority takes a voter that needs a snapshot
 	present  map[nodeID]time.Duration // for how long; not those that are stopping
 }
 
 // steer takes one step towards the layout, and reports the group to the peers.
-func (s *session) steer() {
+func (s *session) steer() error {
 	status, state := s.raft.BasicStatus(), s.replica.LogState()
-	if status.RaftState != raft.StateLeader || state.Applied.Term != status.GetTerm() || time.Now().Before(s.nextSteer) {
-		return
+	if status.RaftState != raft.StateLeader || time.Now().Before(s.nextSteer) {
+		return nil
+	}
+	if s.repeatHints(); state.Applied.Term != status.GetTerm() {
+		return nil
 	}
 	s.term, s.nextSteer = status.GetTerm(), time.Now().Add(steerInterval)
 	at := s.survey()
 	s.lastCommit = status.GetCommit()
 	switch heir := at.heir(s.number, s.stopServing != nil); {
+	case at.stalled && s.stopServing != nil:
+		// Its snapshot would wait for a commit, and the commit for that snapshot.
+		return errReopen
 	case status.LeadTransferee != 0:
 	case heir != 0 && time.Since(s.lastOffer) > handOverTime:
 		s.lastOffer = time.Now()
@@ -103,11 +111,25 @@ func (s *session) steer() {
 		if change := at.nextChange(); change != nil && state.Applied.Index >= s.confIndex && s.raft.ProposeConfChange(change) == nil {
 			s.confIndex = state.Last + 1
 		}
-		if s.stopServing == nil && s.number != metadataGroup && len(at.wanted) > 0 && len(at.Voters) >= at.floor {
+		if s.stopServing == nil && s.number != metadataGroup && len(at.wanted) > 0 && len(at.Voters) >= at.floor && !at.stalled {
 			s.serve()
 		}
 	}
 	s.report(at.lead)
+	return nil
+}
+
+// repeatHints has Raft tell again those that need a snapshot, which may not have heard.
+func (s *session) repeatHints() {
+	if time.Since(s.lastHint) < time.Second {
+		return
+	}
+	s.lastHint = time.Now()
+	for id, p := range s.raft.Status().Progress {
+		if p.State == tracker.StateSnapshot {
+			s.raft.ReportSnapshot(id, raft.SnapshotFailure)
+		}
+	}
 }
 
 func (s *session) report(l lead) {
@@ -125,17 +147,18 @@ func (s *session) report(l lead) {
 func (s *session) survey() situation {
 	n, state := s.node, s.replica.LogState()
 	at := situation{lead: lead{Term: s.term, Floor: state.Applied.Index}, self: n.id(), present: map[nodeID]time.Duration{}}
+	alarmed := map[nodeID]bool{}
 	n.mu.Lock()
 	at.wanted, at.floor, at.stopping = n.wantedIn(s.number), n.layout.Floor, n.own.Stopping
 	for id, p := range n.peers {
 		if p.up() && !p.report.Stopping {
-			at.present[id] = time.Since(p.since)
+			at.present[id], alarmed[id] = time.Since(p.since), p.report.Alarm != ""
 		}
 	}
 	n.mu.Unlock()
 
 	logIsShort := state.Bytes < n.options.LogBytes && state.Last-state.Compacted.Index < absentLogEntries
-	var awaitingSnapshot []uint64
+	able, lacking := 0, false
 	s.raft.WithProgress(func(raftID uint64, _ raft.ProgressType, p tracker.Progress) {
 		id := nodeID(raftID)
 		_, present := at.present[id]
@@ -148,19 +171,19 @@ func (s *session) survey() situation {
 			at.Behind = append(at.Behind, id)
 		}
 		at.canHandOver = at.canHandOver || present && !p.IsLearner
-		if present && state.Bytes < laggingLogBytes || logIsShort && p.Match >= state.Compacted.Index {
+		// One whose disk is full makes no headway, and must not fill the others'.
+		if present && !alarmed[id] && state.Bytes < laggingLogBytes || logIsShort && p.Match >= state.Compacted.Index {
 			at.Floor = min(at.Floor, p.Match)
 		}
-		if p.State == tracker.StateSnapshot {
-			awaitingSnapshot = append(awaitingSnapshot, raftID)
+		switch {
+		case p.IsLearner:
+		case p.State != tracker.StateReplicate && p.Next <= state.Compacted.Index || p.State == tracker.StateSnapshot:
+			lacking = lacking || present
+		case present || id == at.self:
+			able++
 		}
 	})
-	if time.Since(s.lastHint) > time.Second { // it may have been lost
-		s.lastHint = time.Now()
-		for _, id := range awaitingSnapshot {
-			s.raft.ReportSnapshot(id, raft.SnapshotFailure)
-		}
-	}
+	at.stalled = lacking && 2*able <= len(at.Voters)
 	return at
 }
 

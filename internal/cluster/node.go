@@ -16,6 +16,7 @@ import (
 	"errors"
 	"net"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -30,6 +31,9 @@ const (
 	// tick is Raft's unit of time. An election begins after 12 to 24 silent ones.
 	tick          = 50 * time.Millisecond
 	electionTicks = 12
+	// LeaderLease is how long after it has made an entry that gets committed a leader can
+	// count on having no successor.
+	LeaderLease = electionTicks * tick / 2
 	// patience is how long a group may be without a leader before requests fail.
 	patience = 5 * time.Second
 	// handOverTime is how long a node that stops waits for others to take its groups.
@@ -66,6 +70,7 @@ type Node struct {
 	failed  chan struct{}
 
 	freshUntil atomic.Int64 // since started
+	lowOnDisk  atomic.Bool
 	peerAlarm  atomic.Pointer[string]
 
 	mu       sync.Mutex
@@ -77,7 +82,7 @@ type Node struct {
 	metadata metadata
 	groups   map[Home]*group
 	peers    map[nodeID]*peer
-	heard    map[nodeID]string // addresses, as the peers themselves gave them
+	heard    map[nodeID]member // as the peers have described themselves
 	own      report
 	watchers map[chan struct{}]struct{} // of own
 	services map[Home]Service
@@ -109,7 +114,7 @@ func New(o Options, data storage.Options, local *storage.Store, host Host) (n *N
 	n = &Node{
 		options: o.withDefaults(), storage: data, local: local, host: host, log: data.Log, started: time.Now(),
 		failed: make(chan struct{}), changed: make(chan struct{}), waiting: errors.New("it is looking for its peers"),
-		groups: map[Home]*group{}, peers: map[nodeID]*peer{}, heard: map[nodeID]string{},
+		groups: map[Home]*group{}, peers: map[nodeID]*peer{}, heard: map[nodeID]member{},
 		watchers: map[chan struct{}]struct{}{}, services: map[Home]Service{}, routes: map[Home]*route{},
 		lost: map[Home]time.Time{}, lent: map[loan]*lentSnapshot{},
 	}
@@ -176,6 +181,7 @@ func (n *Node) Fail(cause error) {
 
 func (n *Node) tickLoop() {
 	for sleep(n.ctx, 2*tick) {
+		n.lowOnDisk.Store(slices.ContainsFunc(n.openReplicas(), (*storage.Replica).LowOnDisk))
 		alarm := n.host.Alarm()
 		n.update(func() { n.own.Alarm = alarm })
 	}

@@ -56,11 +56,11 @@ func (n *Node) keepPeers() {
 
 // describe returns a node with its likeliest address. It needs n.mu.
 func (n *Node) describe(id nodeID) member {
-	m := member{ID: id, Name: n.heard[id]}
+	m := n.heard[id]
 	if known := n.layout.member(id); known != nil {
 		m = *known
 	}
-	m.Address = cmp.Or(n.heard[id], n.options.Peers[m.Name], m.Address)
+	m.Address = cmp.Or(n.heard[id].Address, n.options.Peers[m.Name], m.Address)
 	return m
 }
 
@@ -136,7 +136,8 @@ func (n *Node) receiveAnswer(l *link, kind frameKind, body []byte) error {
 		n.host.Notice(body)
 	case frameReply:
 		r := varint.Reader{Rest: body}
-		l.answered(r.Uint(), r.Rest)
+		call := r.Uint()
+		l.answered(call, r.Rest)
 	default:
 		return fmt.Errorf("an unexpected frame of kind %d", kind)
 	}

@@ -34,7 +34,9 @@ func (g *group) runSession() (err error) {
 	}
 	defer func() {
 		if fault := recover(); fault != nil { // Raft's way to report unreadable storage
-			err = fmt.Errorf("raft: %v", fault)
+			if err, _ = fault.(error); err == nil {
+				err = fmt.Errorf("raft: %v", fault)
+			}
 		}
 		s.close()
 	}()
@@ -162,9 +164,10 @@ func (s *session) work() error {
 		}
 	}
 	s.passBarriers()
-	if s.steer(); s.raft.HasReady() {
-		s.Wake()
+	if err := s.steer(); err != nil || !s.raft.HasReady() {
+		return err
 	}
+	s.Wake()
 	return nil
 }
 
