@@ -37,7 +37,7 @@ func FuzzChannel(f *testing.F) {
 // FuzzHandshake sends arbitrary bytes to a connection that has only been greeted.
 func FuzzHandshake(f *testing.F) {
 	log, faults := listenertest.CountFaults()
-	shared := newRigWith(f, broker.Options{}, Options{Log: log, LoginFailureDelay: time.Nanosecond})
+	shared := newRigWith(f, broker.Options{}, Options{Log: log, loginFailureDelay: time.Nanosecond})
 
 	login, tuning := guest, usualTuning
 	for _, mechanism := range []string{"ANONYMOUS", "PLAIN", "AMQPLAIN", "EXTERNAL"} {

@@ -102,7 +102,7 @@ func (c *connection) receiveStartOk(id wire091.MethodID, m *wire091.ConnectionSt
 				"login with mechanism %.40s was refused; the broker's log says why", m.Mechanism))}
 		}
 		c.phase = refusingLogin
-		c.delay.Start(c.options.LoginFailureDelay, c.socket.Wake)
+		c.delay.Start(c.options.loginFailureDelay, c.socket.Wake)
 		return
 	}
 	c.phase, c.mechanism, c.peer = awaitingTuneOk, m.Mechanism, listener.Excerpt(m.ClientProperties)

@@ -23,7 +23,7 @@ func TestSpeaks(t *testing.T) {
 func TestLogin(t *testing.T) {
 	t.Parallel()
 	const delay = 20 * time.Millisecond
-	r := newRigWith(t, broker.Options{}, Options{LoginFailureDelay: delay})
+	r := newRigWith(t, broker.Options{}, Options{loginFailureDelay: delay})
 	amqplain := func(password any) string {
 		table, err := wire.AppendTable(nil, map[string]any{"LOGIN": "guest", "PASSWORD": password})
 		check(t, err)

@@ -34,10 +34,10 @@ type Options struct {
 	// Heartbeat is the interval that clients are offered, in whole seconds; their
 	// own choice holds. The default is 60 s.
 	Heartbeat time.Duration
-	// LoginFailureDelay holds back the answer to wrong credentials, to slow down
-	// guessing. The default is 3 s.
-	LoginFailureDelay time.Duration
 
+	// loginFailureDelay holds back the answer to wrong credentials, to slow down
+	// guessing. Tests lower it.
+	loginFailureDelay time.Duration
 	// maxUnackedGets bounds the messages that a connection has fetched with
 	// basic.get and not settled, to which no prefetch applies. Tests lower it.
 	maxUnackedGets int
@@ -60,7 +60,7 @@ func Serve(ctx context.Context, conn net.Conn, o Options) {
 	o.MaxFrameBytes = max(cmp.Or(o.MaxFrameBytes, listener.DefaultFrameBytes), wire091.MinFrameMax)
 	o.HandshakeTimeout = cmp.Or(o.HandshakeTimeout, listener.DefaultHandshakeTimeout)
 	o.Heartbeat = cmp.Or(o.Heartbeat, time.Minute)
-	o.LoginFailureDelay = cmp.Or(o.LoginFailureDelay, listener.DefaultLoginFailureDelay)
+	o.loginFailureDelay = cmp.Or(o.loginFailureDelay, listener.DefaultLoginFailureDelay)
 	o.maxUnackedGets = cmp.Or(o.maxUnackedGets, 100_000)
 	o.Log = o.Log.With().Stringer("remote", conn.RemoteAddr()).Logger()
 
