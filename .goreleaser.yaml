@@ -53,6 +53,3 @@ nfpms:
 
 checksum:
   name_template: checksums.txt
-
-release:
-  draft: true
