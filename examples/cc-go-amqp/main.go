@@ -32,9 +32,9 @@ func main() {
 	case *amqp.StateAccepted:
 		fmt.Println("accepted")
 	case *amqp.StateRejected:
-		log.Fatal("rejected: ", outcome.Error)
+		log.Panic("rejected: ", outcome.Error)
 	default:
-		log.Fatal("no key reached a queue; run: carbonmq queue declare billing shipping audit --bind amq.direct")
+		log.Panic("no key reached a queue; run: carbonmq queue declare billing shipping audit --bind amq.direct")
 	}
 }
 

@@ -33,7 +33,7 @@ func main() {
 
 	outcome := must(publisher.Publish(ctx, msg)).Outcome
 	if _, accepted := outcome.(*rmq.StateAccepted); !accepted {
-		log.Fatalf("not accepted: %T %[1]v", outcome)
+		log.Panicf("not accepted: %T %[1]v", outcome)
 	}
 	fmt.Println("accepted")
 }

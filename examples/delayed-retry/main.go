@@ -44,7 +44,7 @@ func main() {
 		schedule(channel, job.Body, attempt+1, pause)
 		check(job.Ack(false))
 	}
-	log.Fatal("the broker ended the consumer")
+	log.Panic("the broker ended the consumer")
 }
 
 // schedule returns once the broker has the job on disk.
@@ -55,7 +55,7 @@ func schedule(channel *amqp.Channel, body []byte, attempt int32, pause time.Dura
 		Body:         body,
 	}))
 	if !confirm.Wait() {
-		log.Fatal("the broker did not take the job")
+		log.Panic("the broker did not take the job")
 	}
 }
 

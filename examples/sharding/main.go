@@ -33,7 +33,7 @@ func main() {
 			confirm := must(channel.PublishWithDeferredConfirm("accounts", account, false, false,
 				amqp.Publishing{DeliveryMode: amqp.Persistent, Body: []byte(event)}))
 			if !confirm.Wait() {
-				log.Fatal("the broker did not take the event")
+				log.Panic("the broker did not take the event")
 			}
 		}
 	}
