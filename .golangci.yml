@@ -24,46 +24,48 @@ linters:
     - wastedassign
 
   settings:
-    # Imports point one way:
-    # cmd -> server -> listeners -> broker -> routing, storage, message.
+    # Imports point one way: cmd -> server -> listeners, admin -> broker -> cluster ->
+    # routing, storage, message. Tests may look upwards.
     depguard:
       rules:
-        leaves:
-          files: ["**/routing/**", "**/storage/**", "**/message/**"]
+        server:
+          files: ["!$test", "!**/cmd/**", "!**/examples/**", "!**/integration/**"]
           deny:
-            - pkg: github.com/carbonmq/carbonmq/broker
-              desc: routing, storage and message sit below the broker
-        routing:
-          files: ["**/routing/**"]
-          deny:
-            - pkg: github.com/carbonmq/carbonmq/storage
-              desc: routing is pure matching and keeps nothing on disk
-        core:
-          files: ["**/broker/**", "**/routing/**", "**/storage/**", "**/message/**"]
-          deny:
-            - pkg: github.com/carbonmq/carbonmq/amqp10
-              desc: the core does not know its listeners
-            - pkg: github.com/carbonmq/carbonmq/amqp091
-              desc: the core does not know its listeners
             - pkg: github.com/carbonmq/carbonmq/server
-              desc: server wires the core, never the reverse
-        amqp10:
-          files: ["**/amqp10/**"]
-          deny:
-            - pkg: github.com/carbonmq/carbonmq/amqp091
-              desc: a rule that both listeners need belongs in broker
-        amqp091:
-          files: ["**/amqp091/**"]
+              desc: server wires the rest, never the reverse
+        front-ends:
+          files: ["!$test", "!**/server/*.go"]
           deny:
             - pkg: github.com/carbonmq/carbonmq/amqp10
-              desc: a rule that both listeners need belongs in broker
+              desc: only server knows the front ends; a rule that two of them need belongs in broker
+            - pkg: github.com/carbonmq/carbonmq/amqp091
+              desc: only server knows the front ends; a rule that two of them need belongs in broker
+            - pkg: github.com/carbonmq/carbonmq/internal/admin$
+              desc: only server knows the front ends; a rule that two of them need belongs in broker
         listeners:
-          files: ["**/amqp10/*.go", "**/amqp091/*.go", "!$test"]
+          files: ["!$test", "**/amqp10/*.go", "**/amqp091/*.go", "**/internal/management/*.go"]
           deny:
-            - pkg: github.com/carbonmq/carbonmq/server
-              desc: server wires the listeners, never the reverse
             - pkg: github.com/carbonmq/carbonmq/storage
               desc: a listener reaches the disk only through broker
+            - pkg: github.com/carbonmq/carbonmq/internal/cluster
+              desc: a listener reaches other nodes only through broker
+        below-broker:
+          files: ["**/routing/*.go", "**/storage/*.go", "**/message/*.go", "**/internal/cluster/*.go", "**/internal/wire*/*.go"]
+          deny:
+            - pkg: github.com/carbonmq/carbonmq/broker
+              desc: this package sits below the broker
+            - pkg: github.com/carbonmq/carbonmq/internal/cluster
+              desc: only the broker drives the cluster
+        routing:
+          files: ["**/routing/*.go", "**/message/*.go"]
+          deny:
+            - pkg: github.com/carbonmq/carbonmq/storage
+              desc: matching and converting keep nothing on disk
+        storage:
+          files: ["**/storage/*.go", "**/internal/cluster/*.go"]
+          deny:
+            - pkg: github.com/carbonmq/carbonmq/message
+              desc: messages are only bytes here
     errcheck:
       exclude-functions:
         - fmt.Fprint

@@ -57,7 +57,7 @@ func TestLogin(t *testing.T) {
 
 func TestRefusedLoginIsAnsweredLate(t *testing.T) {
 	const delay = 50 * time.Millisecond
-	shared := newRigWith(t, broker.Options{}, Options{LoginFailureDelay: delay})
+	shared := newRigWith(t, broker.Options{}, Options{loginFailureDelay: delay})
 	for name, init := range map[string]*wire10.SASLInit{
 		"wrong password":    plain("\x00guest\x00nope"),
 		"acting as another": plain("admin\x00guest\x00guest"),

@@ -47,7 +47,7 @@ func FuzzSession(f *testing.F) {
 // FuzzHandshake sends arbitrary bytes from the protocol header on.
 func FuzzHandshake(f *testing.F) {
 	log, faults := listenertest.CountFaults()
-	shared := newRigWith(f, broker.Options{}, Options{Log: log, LoginFailureDelay: time.Nanosecond}, "q")
+	shared := newRigWith(f, broker.Options{}, Options{Log: log, loginFailureDelay: time.Nanosecond}, "q")
 
 	seed, open := &peer{window: 2}, defaultOpen()
 	open.Hostname, open.Properties = "vhost:/", field("product", wire10.Map{{Key: "name", Value: []any{"fuzz"}}})

@@ -119,7 +119,7 @@ func (c *connection) concludeSASL(login broker.Login, err error) {
 	if err != nil {
 		c.options.Log.Warn().Err(err).Msg("refusing an AMQP 1.0 login")
 		c.phase = refusingLogin
-		c.penalty.Start(c.options.LoginFailureDelay, c.socket.Wake)
+		c.penalty.Start(c.options.loginFailureDelay, c.socket.Wake)
 		return
 	}
 	c.phase, c.login = awaitingAMQPHeader, &login

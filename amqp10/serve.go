@@ -34,9 +34,9 @@ type Options struct {
 	// IdleTimeout is announced to clients; one that is silent for twice as long
 	// is disconnected. The default is 30 s.
 	IdleTimeout time.Duration
-	// LoginFailureDelay holds back the answer to wrong credentials, to slow down
+	// loginFailureDelay holds back the answer to wrong credentials, to slow down
 	// guessing. The default is 3 s.
-	LoginFailureDelay time.Duration
+	loginFailureDelay time.Duration
 
 	// firstSerial is where our transfer ids, delivery ids and delivery counts
 	// start. Tests put it just below the wrap.
@@ -52,7 +52,7 @@ func Serve(ctx context.Context, conn net.Conn, header [8]byte, o Options) {
 	o.MaxFrameBytes = max(cmp.Or(o.MaxFrameBytes, listener.DefaultFrameBytes), wire10.MinMaxFrameBytes)
 	o.HandshakeTimeout = cmp.Or(o.HandshakeTimeout, listener.DefaultHandshakeTimeout)
 	o.IdleTimeout = cmp.Or(o.IdleTimeout, 30*time.Second)
-	o.LoginFailureDelay = cmp.Or(o.LoginFailureDelay, listener.DefaultLoginFailureDelay)
+	o.loginFailureDelay = cmp.Or(o.loginFailureDelay, listener.DefaultLoginFailureDelay)
 	o.Log = o.Log.With().Stringer("remote", conn.RemoteAddr()).Logger()
 
 	ctx, stop := context.WithCancelCause(ctx)

@@ -9,10 +9,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/carbonmq/carbonmq/routing"
+
 	"github.com/carbonmq/carbonmq/internal/adminclient"
 )
-
-const delayedType = "x-delayed-message"
 
 func delayedCommand() *cli.Command {
 	return &cli.Command{
@@ -69,7 +69,7 @@ func countHeld(ctx context.Context, c *cli.Context, a *api) error {
 		return err
 	}
 	counts, rows := []heldCount{}, [][]string{{"EXCHANGE", "HELD"}}
-	for _, x := range slices.DeleteFunc(exchanges, func(x exchangeSummary) bool { return x.Type != delayedType }) {
+	for _, x := range slices.DeleteFunc(exchanges, func(x exchangeSummary) bool { return x.Type != routing.Delayed }) {
 		counts, rows = append(counts, heldCount{x.Name, x.Held}), append(rows, []string{x.Name, fmt.Sprint(x.Held)})
 	}
 	return reportTable(c, counts, rows)

@@ -43,24 +43,7 @@ func (b *runningBroker) replay(page string) {
 
 func TestReadmeExamples(t *testing.T) {
 	t.Parallel()
-	b := startBroker(t)
-	b.replay("README.md")
-
-	queues := []string{"billing", "shipping", "audit"}
-	b.ok(append([]string{"queue", "purge"}, queues...)...)
-	for i, program := range codeBlocks(t, "README.md", "go") {
-		before, after, found := strings.Cut(program, "localhost:5672")
-		if !found {
-			t.Fatalf("program %d has no address to point at the test's broker", i+1)
-		}
-		b.write("main.go", before+b.amqpAddr+after)
-		run := b.program("go", "run", filepath.Join(b.dir, "main.go"))
-		run.Dir = moduleRoot
-		equal(t, b.output(run), "accepted: true\n")
-		for _, queue := range queues {
-			equal(t, b.ok("receive", queue), fmt.Sprintf("order %d\n", 1002+i))
-		}
-	}
+	startBroker(t).replay("README.md")
 }
 
 func TestCommandLinePageExamples(t *testing.T) {

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/carbonmq/carbonmq/routing"
 )
 
 // defaultExchange is how the HTTP API names the exchange that has no name.
@@ -75,10 +77,8 @@ type exchangeSummary struct {
 
 // matching is the type by whose rules the exchange matches.
 func (x exchangeSummary) matching() string {
-	if inner, ok := x.Arguments["x-delayed-type"].(string); ok && x.Type == delayedType {
-		return strings.ToLower(inner)
-	}
-	return x.Type
+	inner, _ := routing.MatchingType(x.Type, x.Arguments) // the broker has accepted them
+	return cmp.Or(inner, x.Type)
 }
 
 func (x exchangeSummary) usesKeys() bool {
