@@ -33,6 +33,8 @@ RUN ["go", "test", "-c", "-trimpath", "-vet=off", "-o", "/out/integration.test",
 # The black-box suites and the command line, to aim at a broker elsewhere.
 FROM scratch AS integration
 COPY --from=build-integration /out/carbonmq /out/integration.test /usr/local/bin/
+# Tests that start a broker of their own need a directory for it.
+COPY --from=build --chown=65532:65532 /out/data /tmp
 ENV PATH=/usr/local/bin
 USER 65532:65532
 ENTRYPOINT ["integration.test", "-test.timeout=5m"]
