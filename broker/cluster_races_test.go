@@ -139,3 +139,34 @@ func TestDiskAlarmOfAFollowerHoldsEverywhereUntilTheBacklogIsDrained(t *testing.
 		c.awaitCalm()
 	})
 }
+
+func TestLeaderThatRestartsNeedsNoSnapshot(t *testing.T) {
+	inThreeNodes(t, func(c *simCluster) {
+		leader, others := c.settledQueue(broker.QueueSpec{Name: "q", Durable: true})
+		const backlog = 1 << 20
+		f := c.client(others[0])
+		f.fill("q", strings.Repeat("x", backlog))
+		time.Sleep(time.Second)
+		before := c.network.carried.Load()
+		c.cutPower(leader)
+		f.fill("q", "missed")
+		time.Sleep(2 * time.Second)
+		c.start(leader)
+		c.awaitCalm()
+		if carried := c.network.carried.Load() - before; carried > backlog/2 {
+			c.t.Errorf("the network carried %d bytes", carried)
+		}
+	})
+}
+
+func TestNewClusterIsReadyWithItsLeadersInPlace(t *testing.T) {
+	inThreeNodes(t, func(c *simCluster) {
+		before := c.node("a").ClusterStatus().Groups
+		time.Sleep(10 * time.Second)
+		for i, g := range c.node("a").ClusterStatus().Groups {
+			if g.Term != before[i].Term {
+				c.t.Errorf("group %d has changed from %+v to %+v", i, before[i], g)
+			}
+		}
+	})
+}

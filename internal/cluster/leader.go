@@ -29,6 +29,7 @@ type leadership struct {
 	lastCommit  uint64 // as of the last steer; a replica that has it is not behind
 	lastHint    time.Time
 	lastOffer   time.Time // of the leadership
+	lastShort   time.Time // of voters
 	confIndex   uint64    // of the last change of members that was proposed
 }
 
@@ -111,12 +112,25 @@ func (s *session) steer() error {
 		if change := at.nextChange(); change != nil && state.Applied.Index >= s.confIndex && s.raft.ProposeConfChange(change) == nil {
 			s.confIndex = state.Last + 1
 		}
-		if s.stopServing == nil && s.number != metadataGroup && len(at.wanted) > 0 && len(at.Voters) >= at.floor && !at.stalled {
+		if s.mayServe(&at) {
 			s.serve()
 		}
 	}
 	s.report(at.lead)
 	return nil
+}
+
+func (s *session) mayServe(at *situation) bool {
+	if s.stopServing != nil || s.number == metadataGroup || len(at.wanted) == 0 || at.stalled {
+		return false
+	}
+	if len(at.Voters) < at.floor {
+		s.lastShort = time.Now()
+		return false
+	}
+	// A founder leaves a new group to its own leader, so that clients do not meet a change.
+	_, expected := at.present[at.wanted[0]]
+	return !expected || time.Since(s.lastShort) > patience
 }
 
 // repeatHints has Raft tell again those that need a snapshot, which may not have heard.
@@ -172,7 +186,8 @@ func (s *session) survey() situation {
 		}
 		at.canHandOver = at.canHandOver || present && !p.IsLearner
 		// One whose disk is full makes no headway, and must not fill the others'.
-		if present && !alarmed[id] && state.Bytes < laggingLogBytes || logIsShort && p.Match >= state.Compacted.Index {
+		mayCatchUp := p.Match >= state.Compacted.Index || p.Match == 0 // a new leader does not know
+		if present && !alarmed[id] && state.Bytes < laggingLogBytes || logIsShort && mayCatchUp {
 			at.Floor = min(at.Floor, p.Match)
 		}
 		switch {
