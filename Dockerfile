@@ -10,7 +10,10 @@ WORKDIR /src
 COPY go.mod go.sum ./
 RUN ["go", "mod", "download"]
 COPY . .
-RUN ["go", "build", "-trimpath", "-ldflags=-s -w", "-o", "/out/carbonmq", "./cmd/carbonmq"]
+# The context has no .git, so "carbonmq version" knows only what it is told here.
+ARG VERSION=
+ENV GOFLAGS="'-ldflags=-s -w -X github.com/carbonmq/carbonmq/internal/version.release=${VERSION}'"
+RUN ["go", "build", "-trimpath", "-o", "/out/carbonmq", "./cmd/carbonmq"]
 
 FROM scratch AS broker
 COPY --from=build /out/carbonmq /usr/local/bin/carbonmq
