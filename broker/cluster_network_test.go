@@ -128,6 +128,8 @@ func (h *host) dial(ctx context.Context, address string) (net.Conn, error) {
 		return ends[0], nil
 	case <-to.closed:
 		return nil, errors.New("connection refused")
+	case <-ctx.Done(): // the node failed to start, and never accepts
+		return nil, ctx.Err()
 	}
 }
 
