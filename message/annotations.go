@@ -67,6 +67,15 @@ func (s *Scanner) scanAnnotations(d *wire10.Decoder, encoded []byte, start int) 
 	return s.head
 }
 
+func checkAnnotations(d *wire10.Decoder) {
+	outer := d.Map()
+	for d.More() {
+		annotationName(d)
+		d.Skip()
+	}
+	d.Leave(outer)
+}
+
 // annotationName reads an annotation's key. Numeric keys have no name.
 func annotationName(d *wire10.Decoder) []byte {
 	switch t := d.Type(); t {

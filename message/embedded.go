@@ -63,15 +63,6 @@ func checkSection(encoded []byte, section uint64, scan func(*wire10.Decoder)) []
 	return encoded
 }
 
-func checkAnnotations(d *wire10.Decoder) {
-	outer := d.Map()
-	for d.More() {
-		annotationName(d)
-		d.Skip()
-	}
-	d.Leave(outer)
-}
-
 // wellFormed reports whether the next value can be decoded, and has only UTF-8
 // in its strings and ASCII in its symbols.
 func wellFormed(d wire10.Decoder) bool {

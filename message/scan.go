@@ -55,7 +55,7 @@ func (s *Scanner) Scan(m *Message, encoded []byte) error {
 			m.PayloadBytes += scanBody(&d, section)
 			hasBody = true
 		default:
-			d.Leave(d.Map())
+			checkAnnotations(&d)
 		}
 		if err := d.Err(); err != nil {
 			return fmt.Errorf("%s section: %w", sectionName(section), err)
@@ -135,6 +135,9 @@ func scanHeader(d *wire10.Decoder, m *Message) {
 // scanProperties checks the fields that the broker has no use for as well: a
 // consumer that cannot decode one would fail on the message again and again.
 func (s *Scanner) scanProperties(d *wire10.Decoder, m *Message) {
+	if d.Type() == wire10.TypeNull {
+		d.Failf("found null where list is wanted")
+	}
 	outer := d.List()
 	d.Skip() // message-id
 	if id := d.Binary(); len(id) > 0 {
@@ -151,6 +154,9 @@ func (s *Scanner) scanProperties(d *wire10.Decoder, m *Message) {
 		d.Text()      // group-id
 		d.Uint()      // group-sequence
 		d.Text()      // reply-to-group-id
+	}
+	if d.More() {
+		d.Failf("the list has more than 13 fields")
 	}
 	d.Leave(outer)
 }

@@ -146,6 +146,9 @@ func malformedMessages() map[string][]byte {
 		"found list where map is wanted":          withBody(encodeSection(wire10.DescDeliveryAnnotations, []any{})),
 		"a key is null":                           withBody(mapSection(wire10.DescApplicationProperties, nil, 1)),
 		"found binary where a key must be":        annotated([]byte("x-bcc"), []any{"k"}),
+		"binary where a key must be":              slices.Concat(dataSection, mapSection(wire10.DescFooter, []byte("k"), nil)),
+		"found null where list is wanted":         withBody(encodeSection(wire10.DescProperties, nil)),
+		"more than 13 fields":                     withBody(encodeSection(wire10.DescProperties, append(make([]any, 13), true))),
 		"footer section: malformed AMQP value: f": append(annotated("x-cc", 1), encodeSection(wire10.DescFooter, 1)...),
 	}
 }
