@@ -278,11 +278,11 @@ func TestArgumentsFromOtherFrontEndsAreListed(t *testing.T) {
 	for range wire10.MaxDepth - 1 {
 		deepest = []any{deepest}
 	}
-	arguments := message.Table{"price": message.Decimal{Scale: 2, Value: 150}, "deep": deepest}
+	arguments := message.Table{"price": message.Decimal{Scale: 2, Value: 150}, "deep": deepest, "\xfe": "\xff"}
 	if _, err := n.client.DeclareExchange(broker.ExchangeSpec{Name: "x", Type: "direct", Arguments: arguments}); err != nil {
 		t.Fatal(err)
 	}
-	wantEqual(t, n.call("GET", "/exchanges/x", nil, 200).(table)["arguments"], table{"price": 1.5, "deep": deepest})
+	wantEqual(t, n.call("GET", "/exchanges/x", nil, 200).(table)["arguments"], table{"price": 1.5, "deep": deepest, "%FE": []byte{0xff}})
 }
 
 func FuzzHandle(f *testing.F) {

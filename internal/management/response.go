@@ -6,7 +6,9 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"unicode/utf8"
 
+	"github.com/carbonmq/carbonmq/internal/address"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 	"github.com/carbonmq/carbonmq/message"
 )
@@ -56,9 +58,18 @@ func appendValue(dst []byte, v any) []byte {
 	case message.Table:
 		dst, start := wire10.BeginMap(dst)
 		for _, key := range slices.Sorted(maps.Keys(v)) {
-			dst = appendValue(wire10.AppendString(dst, key), v[key])
+			name := key
+			if !utf8.ValidString(key) {
+				name = address.Escape(key) // clients cannot read a map with binary keys
+			}
+			dst = appendValue(wire10.AppendString(dst, name), v[key])
 		}
 		return wire10.EndMap(dst, start, len(v))
+	case string:
+		// AMQP 0-9-1 allows any bytes in names, keys and arguments.
+		if !utf8.ValidString(v) {
+			return wire10.AppendBinary(dst, []byte(v))
+		}
 	case message.Decimal:
 		// Few AMQP 1.0 clients can read that protocol's own decimals.
 		return wire10.AppendDouble(dst, float64(v.Value)/math.Pow10(int(v.Scale)))
