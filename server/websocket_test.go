@@ -12,6 +12,7 @@ import (
 	"github.com/Azure/go-amqp"
 	"github.com/coder/websocket"
 
+	"github.com/carbonmq/carbonmq/internal/wire091"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
@@ -155,11 +156,18 @@ func TestProtocolHeadersAreWebSocketMessagesOfTheirOwn(t *testing.T) {
 }
 
 func TestWebSocketEndsWithACloseFrame(t *testing.T) {
+	t.Parallel()
 	s := newSite(t)
-	stream := s.dialWebSocket("ws://"+s.HTTPAddr(), nil)
-	_, err := io.WriteString(stream, "not AMQP")
-	must(t, err)
-	answer, err := io.ReadAll(stream)
-	must(t, err) // only a close frame reads as an ordinary end
-	wantText(t, string(answer), "AMQP")
+	const close091, closeOk091 = "\x00\x0a\x00\x32\x00\xc8\x00\x00\x00\x00\x00", "\x00\x0a\x00\x33"
+	for sent, want := range map[string]string{
+		"not AMQP": "AMQP",
+		string(wire091.AppendFrame([]byte(wire091.ProtocolHeader), wire091.FrameMethod, 0, []byte(close091))): closeOk091,
+	} {
+		stream := s.dialWebSocket("ws://"+s.HTTPAddr(), nil)
+		_, err := io.WriteString(stream, sent)
+		must(t, err)
+		answer, err := io.ReadAll(stream)
+		must(t, err) // only a close frame reads as an ordinary end
+		wantText(t, string(answer), want)
+	}
 }

@@ -63,6 +63,8 @@ type Conn struct {
 	wake chan struct{} // holds at most one pending call of Produce
 	room chan struct{} // tells a waiting reader to look again
 
+	inputEnded chan struct{}
+
 	mu       sync.Mutex
 	protocol Protocol
 	out      *Outbox // nil while there is nothing to write
@@ -90,6 +92,7 @@ func New(conn net.Conn, log zerolog.Logger, handshakeTimeout time.Duration) *Con
 		log:         log,
 		wake:        make(chan struct{}, 1),
 		room:        make(chan struct{}, 1),
+		inputEnded:  make(chan struct{}),
 		handshakeBy: time.Now().Add(handshakeTimeout),
 	}
 }
@@ -104,6 +107,7 @@ func (c *Conn) Run(ctx context.Context, protocol Protocol, preface []byte) {
 	forget := context.AfterFunc(ctx, func() { c.stop(context.Cause(ctx)) })
 
 	c.readLoop(preface)
+	close(c.inputEnded)
 
 	forget()
 	c.locked(func() {

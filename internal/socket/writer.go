@@ -63,7 +63,13 @@ func (c *Conn) writeLoop() {
 			return
 		}
 	}
-	if half, ok := c.net.(interface{ CloseWrite() error }); ok && !c.patient {
+	if c.patient {
+		select {
+		case <-c.inputEnded:
+		case <-time.After(linger):
+		}
+	}
+	if half, ok := c.net.(interface{ CloseWrite() error }); ok {
 		_ = half.CloseWrite() // only a hint for the peer to hang up
 	}
 	c.cut.Reset(linger)
