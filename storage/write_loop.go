@@ -64,6 +64,7 @@ func (j *journal) writeLoop() {
 			continue
 		}
 		j.wrote(pieces, end)
+		clear(pieces) // or the longest write's chunks would outlive the cache
 		if wantSync {
 			j.synced.Store(uint64(end))
 			j.wakeWaiters(end)
