@@ -2,6 +2,7 @@ package storage
 
 import (
 	"errors"
+	"runtime"
 	"time"
 
 	"github.com/carbonmq/carbonmq/internal/disk"
@@ -41,6 +42,9 @@ func (j *journal) writeLoop() {
 		}
 
 		j.mu.Unlock()
+		if !wantSync {
+			runtime.Gosched() // or the confirms that the last sync released would wait for its mark
+		}
 		if checkSpace {
 			j.checkSpace()
 		}
