@@ -98,7 +98,8 @@ func (c *connection) receiveNext(data []byte) int {
 
 // receiveFrame decodes the three busy performatives on the stack.
 func (c *connection) receiveFrame(f wire10.Frame) {
-	d := wire10.NewDecoder(f.Body)
+	var d wire10.Decoder
+	d.Begin(f.Body)
 	switch d.Descriptor() {
 	case wire10.DescTransfer:
 		var p wire10.Transfer

@@ -162,22 +162,22 @@ func (b *Batch) authorize(m *message.Message) (*route, error) {
 
 func (b *Batch) add(m *message.Message, r *route) {
 	w := b.open()
-	p := publish{
-		payloadBytes: m.PayloadBytes, durable: m.Durable, delay: r.delay,
-		hasPriority: m.HasPriority, priority: m.Priority, hasTTL: m.HasTTL, ttl: m.TTL,
-	}
+	earlier := len(w.publishes)
+	w.publishes = append(w.publishes, publish{})
+	p := &w.publishes[earlier]
+	p.payloadBytes, p.durable, p.delay = m.PayloadBytes, m.Durable, r.delay
+	p.hasPriority, p.priority, p.hasTTL, p.ttl = m.HasPriority, m.Priority, m.HasTTL, m.TTL
 	if len(r.targets) > 0 {
 		p.encoded.from = len(w.encoded)
 		w.encoded = m.AppendStored(w.encoded)
 		p.encoded.to = len(w.encoded)
 	}
-	if r.repeated && len(w.publishes) > 0 {
-		p.routes = w.publishes[len(w.publishes)-1].routes
+	if r.repeated && earlier > 0 {
+		p.routes = w.publishes[earlier-1].routes
 	} else {
 		p.routes = span{len(w.routes), len(w.routes) + len(r.targets)}
 		w.routes = append(w.routes, r.targets...)
 	}
-	w.publishes = append(w.publishes, p)
 	w.copies += len(r.targets)
 	r.repeated = true
 }

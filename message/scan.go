@@ -29,7 +29,8 @@ type Scanner struct {
 func (s *Scanner) Scan(m *Message, encoded []byte) error {
 	s.reset(len(encoded))
 	*m = Message{Format: AMQP10}
-	d := wire10.NewDecoder(encoded)
+	var d wire10.Decoder
+	d.Begin(encoded)
 	var previous uint64
 	hasBody := false
 	for d.More() {

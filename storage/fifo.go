@@ -151,7 +151,8 @@ func (p *page) load(s *Store) ([]byte, error) {
 	if err := s.journal.readAt(raw, p.position); err != nil {
 		return nil, err
 	}
-	rec, _, ok := s.journal.segments.salt.parse(raw, p.position)
+	var rec record
+	_, ok := s.journal.segments.salt.parse(&rec, raw, p.position)
 	if !ok || rec.kind != recordPage {
 		return nil, s.journal.segments.damage(p.position, "a page of a queue's index fails its checksum")
 	}

@@ -102,8 +102,16 @@ func (j *journal) append(batch []record, wantSync bool) Position {
 
 func (j *journal) put(r *record, more bool) {
 	r.position = j.tail.end()
-	header := j.segments.salt.header(r, more)
-	j.copyIn(header[:])
+	if room := j.tail.bytes[j.tail.used:]; len(room) >= recordHeaderBytes {
+		// In place, since copying bytes that were just written stalls the processor.
+		j.segments.salt.putHeader(room, r, more)
+		j.tail.used += recordHeaderBytes
+		j.unwritten += recordHeaderBytes
+	} else {
+		var header [recordHeaderBytes]byte
+		j.segments.salt.putHeader(header[:], r, more)
+		j.copyIn(header[:])
+	}
 	j.copyIn(r.body)
 }
 

@@ -63,10 +63,12 @@ type takenEntry struct {
 // firstFresh is the number of the first entry in l.fresh.
 func (l *lane) firstFresh() uint64 { return l.end - uint64(l.fresh.count) }
 
-func (l *lane) take() Entry {
-	e := l.fresh.pop()
-	l.taken.Append(e.Seq, takenEntry{Entry: e, out: true})
-	return e
+// take needs the first fresh entry to have been peeked at.
+func (l *lane) take() (seq uint64) {
+	t := l.taken.Add(l.fresh.front.Seq)
+	t.Entry, t.out = l.fresh.front, true
+	l.fresh.pop()
+	return t.Seq
 }
 
 // takeBefore catches up during replay: deliveries are not journalled, but an

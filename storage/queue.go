@@ -154,7 +154,7 @@ func (q *Queue) Take() EntryID {
 	l, e := q.first()
 	q.ready, q.readyBytes, q.out = q.ready-1, q.readyBytes-int64(e.PayloadBytes), q.out+1
 	if l != nil {
-		return entryID(l.id, l.take().Seq)
+		return entryID(l.id, l.take())
 	}
 	id := q.returned.pop().id
 	q.takenEntry(id).out = true

@@ -22,10 +22,13 @@ func (q *Queue) push(id laneID, e Entry) {
 func (q *Queue) settle(id EntryID) {
 	l := q.lane(id.lane())
 	l.takeBefore(q.store, id.seq()+1)
-	if t, ok := l.taken.Remove(id.seq()); ok {
+	if t := l.taken.Get(id.seq()); t != nil {
 		l.usage.remove(&t.Entry)
 		q.out--
-		q.annotationBytes -= len(t.history.Copy().Annotations)
+		if t.history != nil {
+			q.annotationBytes -= len(t.history.Annotations)
+		}
+		l.taken.Remove(id.seq())
 	}
 }
 

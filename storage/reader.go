@@ -48,7 +48,8 @@ func (r *Reader) Message(i int) ([]byte, error) {
 		return nil, err
 	}
 	segments, p := &r.store.journal.segments, r.entries[i].position
-	rec, _, ok := segments.salt.parse(r.raw(i), p)
+	var rec record
+	_, ok := segments.salt.parse(&rec, r.raw(i), p)
 	if !ok || rec.kind != recordMessage {
 		return nil, segments.damage(p, "a message fails its checksum")
 	}
@@ -62,7 +63,8 @@ func (r *Reader) raw(i int) []byte { return r.buffer[r.found[i].offset:][:r.entr
 func (r *Reader) Indexes(i int) (ids []ID) {
 	raw, p := r.raw(i), r.entries[i].position
 	skip := recordHeaderBytes + be.Uint32(raw[4:])
-	rec, _, ok := r.store.journal.segments.salt.parse(raw[skip:], p+Position(skip))
+	var rec record
+	_, ok := r.store.journal.segments.salt.parse(&rec, raw[skip:], p+Position(skip))
 	if !ok {
 		return nil // a second copy is better than none
 	}

@@ -86,28 +86,28 @@ func (s salt) mix(p Position, length uint32, kind byte) uint32 {
 	return uint32((x ^ x>>29) * odd >> 32)
 }
 
-func (s salt) header(r *record, more bool) (h [recordHeaderBytes]byte) {
-	h[8] = byte(r.kind)
+func (s salt) putHeader(h []byte, r *record, more bool) {
+	kind := byte(r.kind)
 	if more {
-		h[8] |= continues
+		kind |= continues
 	}
+	h[8] = kind
 	be.PutUint32(h[4:], uint32(len(r.body)))
-	be.PutUint32(h[:], r.crc^s.mix(r.position, uint32(len(r.body)), h[8]))
-	return h
+	be.PutUint32(h, r.crc^s.mix(r.position, uint32(len(r.body)), kind))
 }
 
-// parse checks the record that b begins with, which was read from p.
-func (s salt) parse(b []byte, p Position) (r record, more, ok bool) {
+// parse sets r to the record that b begins with, which was read from p, and checks it.
+func (s salt) parse(r *record, b []byte, p Position) (more, ok bool) {
 	if len(b) < recordHeaderBytes {
-		return r, false, false
+		return false, false
 	}
 	length, kind := be.Uint32(b[4:]), b[8]
 	if kind == 0 || int64(length) > int64(len(b)-recordHeaderBytes) {
-		return r, false, false
+		return false, false
 	}
-	r = newRecord(recordKind(kind&^continues), b[recordHeaderBytes:][:length])
-	r.position = p
-	return r, kind&continues != 0, be.Uint32(b) == r.crc^s.mix(p, length, kind)
+	r.kind, r.body, r.position = recordKind(kind&^continues), b[recordHeaderBytes:][:length], p
+	r.crc = checksum(r.body)
+	return kind&continues != 0, be.Uint32(b) == r.crc^s.mix(p, length, kind)
 }
 
 var errBadRecord = errors.New("a record fails its checksum")
@@ -151,7 +151,7 @@ func (s *scanner) scan() (r record, more bool, err error) {
 	if err := s.read(int(size)); err != nil {
 		return r, false, noEOF(err)
 	}
-	r, more, ok := s.salt.parse(s.raw, s.next)
+	more, ok := s.salt.parse(&r, s.raw, s.next)
 	if !ok {
 		return r, false, errBadRecord
 	}

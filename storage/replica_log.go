@@ -203,7 +203,8 @@ func (r *Replica) Entry(index uint64) (LogEntry, error) {
 	}
 	var batch []record
 	for p := logged.position; len(raw) > 0; {
-		rec, _, ok := r.journal.segments.salt.parse(raw, p)
+		var rec record
+		_, ok := r.journal.segments.salt.parse(&rec, raw, p)
 		if !ok {
 			return e, r.journal.segments.damage(p, "an entry of the replicated log fails its checksum")
 		}

@@ -42,7 +42,8 @@ func (r *Remains) siftRun(rest []byte, p Position, visit func(*record, bool), sk
 	for len(rest) > 0 {
 		step := 1
 		if len(rest) >= recordHeaderBytes && recordKind(rest[8]&^continues) <= lastRecordKind {
-			if rec, more, ok := segments.salt.parse(rest, p); ok {
+			var rec record
+			if more, ok := segments.salt.parse(&rec, rest, p); ok {
 				endBadStretch()
 				if visit(&rec, more); rec.kind == recordSeal {
 					return true

@@ -22,7 +22,8 @@ func (r *replay) findMarks(seg *segment) error {
 			break
 		}
 		at += skip
-		if rec, _, ok := r.scanner.salt.parse(rest[at:], from+Position(at)); ok {
+		var rec record
+		if _, ok := r.scanner.salt.parse(&rec, rest[at:], from+Position(at)); ok {
 			r.mark(&rec)
 		}
 	}

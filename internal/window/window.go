@@ -31,13 +31,19 @@ func (w *Window[T]) Len() int { return w.count }
 
 // Append adds a value whose number is above all that are present. It
 // invalidates the pointers that Get and Range gave out.
-func (w *Window[T]) Append(number uint64, value T) {
+func (w *Window[T]) Append(number uint64, value T) { *w.Add(number) = value }
+
+// Add is Append of a zero value, for the caller to fill in place.
+func (w *Window[T]) Add(number uint64) *T {
 	if len(w.slots) == cap(w.slots) && w.count <= len(w.slots)/2 {
 		w.slots = slices.DeleteFunc(w.slots, func(s slot[T]) bool { return s.removed })
 		w.first = 0
 	}
-	w.slots = append(w.slots, slot[T]{number: number, value: value})
+	w.slots = append(w.slots, slot[T]{})
 	w.count++
+	s := &w.slots[len(w.slots)-1]
+	s.number = number
+	return &s.value
 }
 
 // Get returns the value with that number, or nil.

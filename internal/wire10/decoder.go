@@ -53,9 +53,13 @@ type Scope struct {
 }
 
 // NewDecoder returns a Decoder for the values in buf.
-func NewDecoder(buf []byte) Decoder {
-	return Decoder{buf: buf, in: Scope{end: len(buf), left: -1}}
+func NewDecoder(buf []byte) (d Decoder) {
+	d.Begin(buf)
+	return d
 }
+
+// Begin is NewDecoder for a zero Decoder. It saves a copy, which counts once per message.
+func (d *Decoder) Begin(buf []byte) { d.buf, d.in.end, d.in.left = buf, len(buf), -1 }
 
 // Err returns the first error met.
 func (d *Decoder) Err() error { return d.err }
