@@ -190,10 +190,9 @@ func (a *attachment) take(limit, prefetch int) (fields, error) {
 	c.queue.unlock()
 	f := fetchPool.Get()
 	defer f.release()
-	var deliveries fields
-	c.take(f, max(limit, 0), func(d *Delivery) { deliveries = deliveries.delivery(d) })
+	c.take(f, max(limit, 0), func(d *Delivery) { f.relayed = f.relayed.delivery(d) })
 	if err := a.home.awaitAsLeader(storage.After(f.entries)); err != nil {
 		return nil, err
 	}
-	return append(success().int(c.Available()).bool(c.Pending()), deliveries...), nil
+	return append(success().int(c.Available()).bool(c.Pending()), f.relayed...), nil
 }

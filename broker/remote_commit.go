@@ -86,6 +86,9 @@ func (p *parcel) addPublish(w *work, i int) {
 		p.encoded, p.routes = p.encoded.uint(0), pub.routes
 	}
 	stored := w.encoded[pub.encoded.from:pub.encoded.to]
+	if need := len(stored) + 64; cap(p.encoded)-len(p.encoded) < need {
+		p.encoded = slices.Grow(p.encoded, max(need, len(p.encoded))) // append would grow by only a quarter
+	}
 	p.encoded = append(p.encoded.bool(pub.durable, pub.hasPriority, pub.hasTTL, pub.owed).
 		uint(uint64(pub.priority), uint64(pub.ttl), uint64(pub.delay), uint64(pub.payloadBytes), uint64(len(stored))), stored...)
 	p.publishes = append(p.publishes, i)

@@ -24,12 +24,16 @@ type fetch struct {
 	entries  []storage.Taken
 	reader   storage.Reader
 	delivery Delivery
+	relayed  fields // for a consumer on another node
 }
 
 var fetchPool pool.Of[fetch]
 
 func (f *fetch) release() {
 	f.entries, f.delivery = emptied(f.entries), Delivery{}
+	if f.relayed = f.relayed[:0]; cap(f.relayed) > 4*takeBytes {
+		f.relayed = nil
+	}
 	f.reader.Trim()
 	fetchPool.Put(f)
 }

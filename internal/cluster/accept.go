@@ -52,7 +52,7 @@ func (n *Node) acceptLoop() {
 func (n *Node) accept(handshake context.Context, raw net.Conn) error {
 	l := newLink(n.ctx, raw)
 	defer l.end(nil)
-	l.secure = tls.Server(raw, n.tls)
+	l.secure = tls.Server(l.raw, n.tls)
 	inTime := context.AfterFunc(handshake, func() { l.end(nil) })
 	greeting, err := l.readHello()
 	if err != nil {

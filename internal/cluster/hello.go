@@ -84,7 +84,7 @@ func (n *Node) dial(ctx context.Context, address string, why purpose) (l *link, 
 		return nil, answer, err
 	}
 	l = newLink(ctx, raw)
-	l.secure = tls.Client(raw, n.tls)
+	l.secure = tls.Client(l.raw, n.tls)
 	greeting, timeout := n.hello(), silence
 	if greeting.Purpose = why; why == joining {
 		timeout = handshakeTimeout

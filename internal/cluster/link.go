@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -33,8 +34,9 @@ const (
 	// maxFrameBytes holds the largest message, transaction or import.
 	maxFrameBytes = 1 << 30
 	// congestedBytes in the queue make a link drop what Raft will send again.
-	congestedBytes  = 64 << 20
-	linkBufferBytes = 64 << 10
+	congestedBytes = 64 << 20
+	// recordBytes is the most that TLS puts in one record.
+	recordBytes = 16 << 10
 
 	pingInterval = 250 * time.Millisecond
 	// silence ends a link.
@@ -45,7 +47,7 @@ var errSilent = errors.New("it has fallen silent")
 
 // A link is one connection between two nodes. Requests go the way that it was dialled.
 type link struct {
-	raw    net.Conn
+	raw    *wire
 	secure net.Conn
 	ctx    context.Context
 	end    context.CancelCauseFunc
@@ -59,7 +61,7 @@ type link struct {
 }
 
 func newLink(ctx context.Context, raw net.Conn) *link {
-	l := &link{raw: raw, wake: make(chan struct{}, 1), calls: map[uint64]chan<- []byte{}}
+	l := &link{raw: &wire{Conn: raw}, wake: make(chan struct{}, 1), calls: map[uint64]chan<- []byte{}}
 	l.ctx, l.end = context.WithCancelCause(ctx)
 	// Closing TLS in good order would wait for a peer that may be gone.
 	context.AfterFunc(l.ctx, func() { _ = raw.Close() })
@@ -95,12 +97,12 @@ func (l *link) send(kind frameKind, rest []byte, fields ...uint64) (queued bool)
 
 // run passes frames to receive, which may keep them, until the link ends.
 func (l *link) run(receive func(frameKind, []byte) error) error {
+	l.raw.open()
 	var writer sync.WaitGroup
 	writer.Go(func() { l.end(l.writeLoop()) })
 	defer writer.Wait()
-	in := bufio.NewReaderSize(impatientReader{l.secure}, linkBufferBytes)
 	for {
-		kind, body, err := readFrame(in, maxFrameBytes)
+		kind, body, err := readFrame(l.secure, maxFrameBytes)
 		if err == nil && kind != framePing {
 			err = receive(kind, body)
 		}
@@ -112,7 +114,7 @@ func (l *link) run(receive func(frameKind, []byte) error) error {
 }
 
 func (l *link) writeLoop() error {
-	out := bufio.NewWriterSize(l.secure, linkBufferBytes)
+	out := bufio.NewWriterSize(l.secure, recordBytes)
 	ping := time.NewTicker(pingInterval)
 	defer ping.Stop()
 	var batch [][]byte
@@ -127,26 +129,15 @@ func (l *link) writeLoop() error {
 		l.mu.Lock()
 		batch, l.queue, l.queued = l.queue, batch[:0], 0
 		l.mu.Unlock()
+		l.raw.cork()
 		for _, part := range batch {
 			_, _ = out.Write(part) // Flush has the error
 		}
-		if clear(batch); out.Flush() != nil {
-			return out.Flush()
+		clear(batch)
+		if err := cmp.Or(out.Flush(), l.raw.uncork()); err != nil {
+			return err
 		}
 	}
-}
-
-type impatientReader struct{ net.Conn }
-
-func (r impatientReader) Read(p []byte) (int, error) {
-	if err := r.SetReadDeadline(time.Now().Add(silence)); err != nil {
-		return 0, err
-	}
-	n, err := r.Conn.Read(p)
-	if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
-		err = errSilent
-	}
-	return n, err
 }
 
 // readFrame takes memory only as the bytes arrive.
