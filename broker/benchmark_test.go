@@ -8,15 +8,23 @@ import (
 	"testing"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/clock"
 	"github.com/carbonmq/carbonmq/message"
 )
 
 // Each benchmark here runs at one size and at ten times that, on the machine's disk. Its
 // cost for each unit of work should stay about the same.
 
+func startForBenchmark(b *testing.B) *fixture {
+	f := &fixture{t: b, dir: b.TempDir(), clock: clock.NewManual(epoch), fullSegments: true}
+	must(b, f.open())
+	b.Cleanup(f.close)
+	return f
+}
+
 func atSizes(b *testing.B, small int, run func(b *testing.B, f *fixture, n int)) {
 	for _, n := range []int{small, 10 * small} {
-		b.Run(strconv.Itoa(n), func(b *testing.B) { run(b, startIn(b, b.TempDir()), n) })
+		b.Run(strconv.Itoa(n), func(b *testing.B) { run(b, startForBenchmark(b), n) })
 	}
 }
 
@@ -145,7 +153,7 @@ func BenchmarkDeclareAndBind(b *testing.B) {
 // BenchmarkSeparateQueues shows, with -cpu 1,2 and so on, what the journal's lock costs
 // clients that share nothing else.
 func BenchmarkSeparateQueues(b *testing.B) {
-	f := startIn(b, b.TempDir())
+	f := startForBenchmark(b)
 	var last atomic.Int32
 	b.ResetTimer()
 	b.RunParallel(func(pb *testing.PB) {

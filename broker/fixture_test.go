@@ -40,6 +40,7 @@ type fixture struct {
 	woken  signal
 
 	dir            string // on the machine's disk, if there is no simulated one
+	fullSegments   bool   // rather than tiny ones, which roll over all the time
 	maxMemoryBytes int64
 }
 
@@ -77,6 +78,9 @@ func (f *fixture) open() (err error) {
 	o := options(f.disk, f.clock)
 	if o.MaxMemoryBytes = f.maxMemoryBytes; f.disk == nil {
 		o.Storage.Dir, o.Storage.FS = f.dir, nil
+	}
+	if f.fullSegments {
+		o.Storage.SegmentBytes = 0
 	}
 	if f.broker, err = broker.Open(o); err != nil {
 		return err
