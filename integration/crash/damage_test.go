@@ -16,12 +16,12 @@ import (
 
 // A file is a copy of one in the data directory, to edit and write back.
 type file struct {
-	t    *testing.T
+	t    testing.TB
 	path string
 	data []byte
 }
 
-func readFile(t *testing.T, path string) *file {
+func readFile(t testing.TB, path string) *file {
 	t.Helper()
 	data, err := os.ReadFile(path)
 	harness.Must(t, err)

@@ -18,7 +18,7 @@ type table = harness.Table
 
 // A node is a data directory and the broker process, if any, that serves it.
 type node struct {
-	t       *testing.T
+	t       testing.TB
 	dir     string
 	url     string
 	env     []string // settings of the broker
@@ -33,7 +33,7 @@ type process struct {
 	log       strings.Builder
 }
 
-func startNode(t *testing.T) (*node, *harness.Client) {
+func startNode(t testing.TB) (*node, *harness.Client) {
 	t.Helper()
 	n := &node{t: t, dir: t.TempDir()}
 	return n, n.start()
