@@ -54,6 +54,7 @@ type journal struct {
 	waiters    []*Waiter
 	counts     journalCounts
 	stall      error // room or file descriptors have run out; writing is tried again
+	stalls     int   // attempts that have failed so
 	err        error // final
 }
 
@@ -233,9 +234,10 @@ func (j *journal) sync() (Position, error) {
 	end := j.tail.end()
 	j.wanted = end
 	j.work.Signal()
-	for Position(j.synced.Load()) < end {
-		if err := cmp.Or(j.err, j.stall); err != nil {
-			return 0, err
+	// The second attempt from now is sure to come after the reserve has been given up.
+	for lastAttempt := j.stalls + 2; Position(j.synced.Load()) < end; {
+		if j.err != nil || j.stall != nil && j.stalls >= lastAttempt {
+			return 0, cmp.Or(j.err, j.stall)
 		}
 		j.progress.Wait()
 	}

@@ -112,6 +112,7 @@ func (j *journal) stalled(cause error) {
 		j.log.Error().Err(cause).Msg("cannot write the journal; messages are refused until that works again")
 	}
 	j.stall = cause
+	j.stalls++
 	j.congested.Store(true)
 	j.progress.Broadcast()
 	j.mu.Unlock()
