@@ -85,7 +85,11 @@ func (n *Node) receiveRaft(from nodeID, number Home, encoded []byte) error {
 		return nil
 	}
 	for _, delay := range n.options.Tamper() {
-		time.AfterFunc(delay, func() { g.deliver(proto.CloneOf(m)) })
+		if deliver := func() { g.deliver(proto.CloneOf(m)) }; delay == 0 {
+			deliver() // timers of the same instant fire in any order
+		} else {
+			time.AfterFunc(delay, deliver)
+		}
 	}
 	return nil
 }
