@@ -17,6 +17,7 @@ import (
 var (
 	clusterSeeds     = flag.Uint64("cluster.seeds", 4, "how many seeds TestClusterSimulation tries")
 	firstClusterSeed = flag.Uint64("cluster.first", 1, "the first of them")
+	clusterStride    = flag.Int("cluster.stride", 3, "at every how many disk calls the power fails while a single node becomes a cluster")
 )
 
 // TestClusterSimulation runs clients on every node while the network and the power fail.

@@ -241,7 +241,7 @@ func TestSingleNodeBecomesAClusterWhereverThePowerFails(t *testing.T) {
 	single.queue("q", nil)
 	single.fill("q", "1", "2", "3")
 	single.stop((*simdisk.Disk).Kill)
-	for calls, interrupted := 0, true; interrupted; calls += 3 {
+	for calls, interrupted := 0, true; interrupted; calls += *clusterStride {
 		inCluster(t, 1, []string{"a", "b", "c"}, func(c *simCluster) {
 			c.disks["b"] = single.disk.Copy(uint64(calls))
 			left := calls
