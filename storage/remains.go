@@ -66,6 +66,7 @@ func OpenRemains(o Options) (*Remains, error) {
 	err := r.readCheckpoint()
 	if err == nil {
 		r.readSettlements()
+		r.noteLastRollover()
 		err = r.readMetadata()
 	}
 	if err != nil {
@@ -181,6 +182,19 @@ func (r *Remains) readSettlements() {
 	}
 }
 
+// noteLastRollover draws the conclusion that recovery does: a segment gets records only
+// once all before them is synced.
+func (r *Remains) noteLastRollover() {
+	for _, id := range slices.Backward(r.segments) {
+		if id <= r.synced.segment() {
+			return
+		}
+		if !r.store.journal.segments.isBlank(id) {
+			r.synced = position(id, segmentHeaderBytes)
+		}
+	}
+}
+
 func (r *Remains) note(batch []func(), rec *record) []func() {
 	switch rec.kind {
 	case recordMark:
@@ -231,7 +245,9 @@ func (r *Remains) Messages(visit func(message []byte, payloadBytes int, places [
 	end := journalStart
 	for _, id := range r.segments {
 		var message record
-		r.sift(id, func(rec *record, _ bool) {
+		// A seal is written only once the next header is synced.
+		followsSeal, damageBefore := end == position(id, segmentHeaderBytes), len(r.Damage)
+		finished := r.sift(id, func(rec *record, _ bool) {
 			if end = rec.position + Position(rec.size()); rec.kind == recordSeal {
 				end = position(id+1, segmentHeaderBytes)
 			}
@@ -244,11 +260,14 @@ func (r *Remains) Messages(visit func(message []byte, payloadBytes int, places [
 				message = *rec
 			}
 		}, func(from, to Position, cause error) {
-			if from < r.synced {
+			if from < r.synced || followsSeal && from.offset() == 0 {
 				r.Damage = append(r.Damage, cause)
 				end = max(end, to)
 			}
 		})
+		if !finished && id < r.synced.segment() && len(r.Damage) == damageBefore {
+			r.Damage = append(r.Damage, r.store.journal.segments.damage(max(end, position(id, segmentHeaderBytes)), "it ends before its seal"))
+		}
 	}
 	if end < r.synced {
 		r.Damage = append(r.Damage, r.store.journal.segments.damage(end, "the journal ends before what had been synced"))

@@ -71,6 +71,9 @@ func TestCrashAtEveryStepOfARollover(t *testing.T) {
 		d = crash()
 		f.abandon()
 
+		if _, reported := salvage(t, onDisk(d)); reported {
+			t.Error("a check takes the crash for damage")
+		}
 		f = open(t, onDisk(d))
 		a, b, c := f.consume(f.a, 3), f.consume(f.b, 3), f.consume(f.c, 2)
 		whole := slices.Equal(a, []string{"confirmed", "last"}) && len(c) == 0

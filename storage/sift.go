@@ -6,13 +6,14 @@ import (
 )
 
 // sift visits each record of a segment that passes its checksum, and tells of each
-// stretch in between. Records stay valid until it returns.
-func (r *Remains) sift(id segmentID, visit func(rec *record, more bool), skip func(from, to Position, cause error)) {
+// stretch in between. Records stay valid until it returns. A segment is finished if
+// it has its seal, or was rewritten.
+func (r *Remains) sift(id segmentID, visit func(rec *record, more bool), skip func(from, to Position, cause error)) (finished bool) {
 	segments := &r.store.journal.segments
 	content, err := readFile(r.store.fs, segments.path(id))
 	if err != nil {
 		skip(position(id, 0), position(id, 0), err)
-		return
+		return false
 	}
 	// With a bad header, the best guess is that the segment was never rewritten.
 	runs := []run{{segmentHeaderBytes, segmentHeaderBytes, uint32(max(0, len(content)-segmentHeaderBytes))}}
@@ -20,16 +21,17 @@ func (r *Remains) sift(id segmentID, visit func(rec *record, more bool), skip fu
 		skip(position(id, 0), position(id, segmentHeaderBytes), err)
 	} else {
 		if seg.runs != nil {
-			runs = seg.runs
+			runs, finished = seg.runs, true
 		}
 		segments.release(seg)
 	}
 	for _, run := range runs {
 		from := min(int(run.fileOffset), len(content))
 		if sealed := r.siftRun(content[from:min(from+int(run.length), len(content))], position(id, run.offset), visit, skip); sealed {
-			return
+			return true
 		}
 	}
+	return finished
 }
 
 func (r *Remains) siftRun(rest []byte, p Position, visit func(*record, bool), skip func(from, to Position, cause error)) (sealed bool) {
