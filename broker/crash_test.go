@@ -27,11 +27,23 @@ const crashesPerSeed = 5
 // clients were told.
 func TestPowerCuts(t *testing.T) {
 	for seed := *firstSeed; seed < *firstSeed+*crashSeeds; seed++ {
-		if err := simulate(t, seed, func(simdisk.Op, string) error { return nil }); err != nil {
+		if err := simulate(t, seed, noFault, func(*fixture) {}); err != nil {
 			t.Fatalf("seed %d: %v", seed, err)
 		}
 	}
 }
+
+func TestCheckTakesNoCrashForDamage(t *testing.T) {
+	for seed := *firstSeed; seed < *firstSeed+*crashSeeds/5; seed++ {
+		must(t, simulate(t, seed, noFault, func(f *fixture) {
+			if report, err := broker.Check(options(f.disk.Copy(seed), f.clock).Storage); err != nil || len(report.Damage) > 0 {
+				t.Fatalf("seed %d: %v, %v", seed, report.Damage, err)
+			}
+		}))
+	}
+}
+
+func noFault(simdisk.Op, string) error { return nil }
 
 func TestPowerCutsExposeAMissingSync(t *testing.T) {
 	for name, missing := range map[string]func(simdisk.Op, string) bool{
@@ -51,7 +63,7 @@ func TestPowerCutsExposeAMissingSync(t *testing.T) {
 						return simdisk.ErrIgnore
 					}
 					return nil
-				})
+				}, func(*fixture) {})
 				if err != nil {
 					return
 				}
@@ -73,7 +85,7 @@ var simulatedQueues = []string{"a", "b", "c", "d"}
 // of the two.
 const deadSuffix = ".dead"
 
-func simulate(t *testing.T, seed uint64, fault simdisk.Fault) error {
+func simulate(t *testing.T, seed uint64, fault simdisk.Fault, beforeRecovery func(*fixture)) error {
 	s := simulation{startSeeded(t, seed), rand.New(rand.NewPCG(seed, 1)), &crashModel{}}
 	defer func() { s.stop((*simdisk.Disk).Kill); s.disk = nil }()
 	s.exchange("later", "x-delayed-message", table{"x-delayed-type": "direct"})
@@ -94,6 +106,7 @@ func simulate(t *testing.T, seed uint64, fault simdisk.Fault) error {
 			s.crash()
 		}
 		s.disk.SetFault(fault)
+		beforeRecovery(s.fixture)
 		if err := s.open(); err != nil {
 			return err
 		}

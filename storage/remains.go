@@ -66,7 +66,6 @@ func OpenRemains(o Options) (*Remains, error) {
 	err := r.readCheckpoint()
 	if err == nil {
 		r.readSettlements()
-		r.noteLastRollover()
 		err = r.readMetadata()
 	}
 	if err != nil {
@@ -182,19 +181,6 @@ func (r *Remains) readSettlements() {
 	}
 }
 
-// noteLastRollover draws the conclusion that recovery does: a segment gets records only
-// once all before them is synced.
-func (r *Remains) noteLastRollover() {
-	for _, id := range slices.Backward(r.segments) {
-		if id <= r.synced.segment() {
-			return
-		}
-		if !r.store.journal.segments.isBlank(id) {
-			r.synced = position(id, segmentHeaderBytes)
-		}
-	}
-}
-
 func (r *Remains) note(batch []func(), rec *record) []func() {
 	switch rec.kind {
 	case recordMark:
@@ -240,56 +226,19 @@ func (l *laneRemains) isSettled(seq uint64) bool {
 // Messages visits, in the journal's order, each readable durable message that some
 // index may still have had. Its arguments are valid only during the visit.
 func (r *Remains) Messages(visit func(message []byte, payloadBytes int, places []Place) error) (err error) {
-	r.findMissingFiles()
 	var places []Place
-	end := journalStart
-	for _, id := range r.segments {
-		var message record
-		// A seal is written only once the next header is synced.
-		followsSeal, damageBefore := end == position(id, segmentHeaderBytes), len(r.Damage)
-		finished := r.sift(id, func(rec *record, _ bool) {
-			if end = rec.position + Position(rec.size()); rec.kind == recordSeal {
-				end = position(id+1, segmentHeaderBytes)
+	var message record
+	r.survey(func(rec *record) {
+		if rec.kind == recordEnqueue && message.position+Position(message.size()) == rec.position && err == nil {
+			var payloadBytes uint32
+			if places, payloadBytes = r.livePlaces(places[:0], rec); len(places) > 0 {
+				err = visit(message.body, int(payloadBytes), places)
 			}
-			if rec.kind == recordEnqueue && message.position+Position(message.size()) == rec.position && err == nil {
-				var payloadBytes uint32
-				if places, payloadBytes = r.livePlaces(places[:0], rec); len(places) > 0 {
-					err = visit(message.body, int(payloadBytes), places)
-				}
-			} else if rec.kind == recordMessage {
-				message = *rec
-			}
-		}, func(from, to Position, cause error) {
-			if from < r.synced || followsSeal && from.offset() == 0 {
-				r.Damage = append(r.Damage, cause)
-				end = max(end, to)
-			}
-		})
-		if !finished && id < r.synced.segment() && len(r.Damage) == damageBefore {
-			r.Damage = append(r.Damage, r.store.journal.segments.damage(max(end, position(id, segmentHeaderBytes)), "it ends before its seal"))
+		} else if rec.kind == recordMessage {
+			message = *rec
 		}
-	}
-	if end < r.synced {
-		r.Damage = append(r.Damage, r.store.journal.segments.damage(end, "the journal ends before what had been synced"))
-	} else if end.offset() == segmentHeaderBytes && !slices.Contains(r.segments, end.segment()) {
-		r.Damage = append(r.Damage, r.store.journal.segments.damage(position(end.segment(), 0), "the file is missing"))
-	}
+	})
 	return err
-}
-
-func (r *Remains) findMissingFiles() {
-	if r.checkpoint == nil {
-		return
-	}
-	needed := slices.Sorted(maps.Keys(r.checkpoint.segments))
-	for id := r.checkpoint.start.segment(); id < r.synced.segment(); id++ {
-		needed = append(needed, id)
-	}
-	for _, id := range needed {
-		if _, found := slices.BinarySearch(r.segments, id); !found {
-			r.Damage = append(r.Damage, r.store.journal.segments.damage(position(id, 0), "the file is missing"))
-		}
-	}
 }
 
 func (r *Remains) livePlaces(places []Place, rec *record) (_ []Place, payloadBytes uint32) {
