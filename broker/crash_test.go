@@ -26,24 +26,26 @@ const crashesPerSeed = 5
 // the power or kills the process, recovers, and checks the queues against what
 // clients were told.
 func TestPowerCuts(t *testing.T) {
-	for seed := *firstSeed; seed < *firstSeed+*crashSeeds; seed++ {
-		if err := simulate(t, seed, noFault, func(*fixture) {}); err != nil {
-			t.Fatalf("seed %d: %v", seed, err)
-		}
-	}
+	eachSeed(t, *crashSeeds, func(*fixture) {})
 }
 
 func TestCheckTakesNoCrashForDamage(t *testing.T) {
-	for seed := *firstSeed; seed < *firstSeed+*crashSeeds/5; seed++ {
-		must(t, simulate(t, seed, noFault, func(f *fixture) {
-			if report, err := broker.Check(options(f.disk.Copy(seed), f.clock).Storage); err != nil || len(report.Damage) > 0 {
-				t.Fatalf("seed %d: %v, %v", seed, report.Damage, err)
-			}
-		}))
-	}
+	eachSeed(t, *crashSeeds/5, func(f *fixture) {
+		report, err := broker.Check(options(f.disk.Copy(1), f.clock).Storage)
+		if must(f.t, err); len(report.Damage) > 0 {
+			f.t.Fatal(report.Damage)
+		}
+	})
 }
 
-func noFault(simdisk.Op, string) error { return nil }
+// eachSeed uses subtests, since a test keeps its fixtures in memory until it ends.
+func eachSeed(t *testing.T, seeds uint64, beforeRecovery func(*fixture)) {
+	for seed := *firstSeed; seed < *firstSeed+seeds && !t.Failed(); seed++ {
+		t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) {
+			must(t, simulate(t, seed, func(simdisk.Op, string) error { return nil }, beforeRecovery))
+		})
+	}
+}
 
 func TestPowerCutsExposeAMissingSync(t *testing.T) {
 	for name, missing := range map[string]func(simdisk.Op, string) bool{
