@@ -170,3 +170,18 @@ func TestNewClusterIsReadyWithItsLeadersInPlace(t *testing.T) {
 		}
 	})
 }
+
+func TestDeclareOutwaitsTheLeaseOfARemovedNode(t *testing.T) {
+	inThreeNodes(t, func(c *simCluster) {
+		staying, leaving := c.client("a"), c.client("c")
+		operator, err := c.node("a").Operator(c.node("a").LoginAs("guest"))
+		must(c.t, err)
+		must(c.t, operator.RemoveNode("c"))
+		c.eventually("the removal", func() bool { return len(c.node("a").ClusterStatus().Nodes) == 2 })
+		c.isolate("c")
+		must(c.t, third(staying.DeclareQueue(broker.QueueSpec{Name: "q", Durable: true})))
+		if routed, err := leaving.NewBatch().Publish(leaving.scan(to("q", "m"))); err == nil && !routed {
+			c.t.Error("the removed node calls a message for the new queue unroutable")
+		}
+	})
+}

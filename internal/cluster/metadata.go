@@ -44,6 +44,7 @@ type metadata struct {
 	// Barriers are numbered. Those up to passed have been.
 	asked, passed uint64
 	freshSince    time.Time
+	lastRemoval   time.Time // when this node last learnt of one
 }
 
 func number(v uint64) []byte {
@@ -78,6 +79,9 @@ func (n *Node) applied(notes []storage.Record, whole bool) (err error) {
 			m.generation, m.updates = u.Generation, append(m.updates, u)
 		}
 		if err == nil && l.Version > n.layout.Version {
+			if len(l.Removed) > len(n.layout.Removed) {
+				m.lastRemoval = time.Now()
+			}
 			n.layout, m.layoutNote = l, encodedLayout
 		}
 	})
@@ -117,7 +121,9 @@ func (n *Node) AwaitSpread(generation uint64) {
 				return false
 			}
 		}
-		return true
+		// A new member is not a peer at once, and a removed one may have some of its lease left.
+		unknown := func(m member) bool { return m.ID != n.id() && n.peers[m.ID] == nil }
+		return !slices.ContainsFunc(n.layout.Members, unknown) && time.Since(n.metadata.lastRemoval) >= lease
 	})
 }
 
