@@ -26,7 +26,9 @@ func (c *clustered) change(plan func(*change) error) error {
 	if err := c.agree(plan); err != nil {
 		return err
 	}
-	c.node.AwaitSpread(c.installed.Load())
+	if err := c.node.AwaitSpread(c.installed.Load()); err != nil {
+		return refuse(Unreachable, "the change is made, but may not have reached every node: %v", err)
+	}
 	return nil
 }
 

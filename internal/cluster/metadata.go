@@ -111,7 +111,7 @@ func (n *Node) AwaitInstalled(ctx context.Context, generation uint64) bool {
 }
 
 // AwaitSpread returns once no other node routes by metadata from before that generation.
-func (n *Node) AwaitSpread(generation uint64) {
+func (n *Node) AwaitSpread(generation uint64) error {
 	ctx, cancel := context.WithTimeout(n.ctx, lease)
 	defer cancel()
 	n.await(ctx, func() bool {
@@ -125,6 +125,10 @@ func (n *Node) AwaitSpread(generation uint64) {
 		unknown := func(m member) bool { return m.ID != n.id() && n.peers[m.ID] == nil }
 		return !slices.ContainsFunc(n.layout.Members, unknown) && time.Since(n.metadata.lastRemoval) >= lease
 	})
+	if n.ctx.Err() != nil {
+		return errStopping
+	}
+	return nil
 }
 
 // Change makes the update that follows the host's latest, unless another node's comes

@@ -114,6 +114,7 @@ func (n *Node) talk(ctx context.Context, p *peer, m member) (reached bool, err e
 	if reached {
 		n.update(func() {
 			p.bulk, p.control, p.since = nil, nil, time.Now()
+			n.sight(p)
 			n.own.Reaches = without(n.own.Reaches, []nodeID{p.id})
 		})
 	}
@@ -122,8 +123,15 @@ func (n *Node) talk(ctx context.Context, p *peer, m member) (reached bool, err e
 
 // takeReport needs n.mu.
 func (n *Node) takeReport(p *peer, r report) {
-	p.report, p.sighted = r, time.Now()
-	for _, id := range r.Reaches {
+	n.sight(p) // its last report held until now
+	p.report = r
+	n.sight(p)
+}
+
+// sight notes that a peer, and all that it reaches, may have a lease from now. It needs n.mu.
+func (n *Node) sight(p *peer) {
+	p.sighted = time.Now()
+	for _, id := range p.report.Reaches {
 		if other := n.peers[id]; other != nil {
 			other.sighted = p.sighted
 		}
