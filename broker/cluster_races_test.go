@@ -185,3 +185,41 @@ func TestDeclareOutwaitsTheLeaseOfARemovedNode(t *testing.T) {
 		}
 	})
 }
+
+func TestReplacedLeaderDoesNotCallAQueueEmpty(t *testing.T) {
+	atEachMoment(t, 100*time.Millisecond, func(c *simCluster, moment time.Duration, leader string, others []string) {
+		time.Sleep(moment)
+		old, other := c.client(leader), c.client(others[0])
+		c.isolate(leader)
+		other.fill("q", "m")
+		if info, err := old.Queue("q"); err == nil && info.Ready != 1 {
+			c.t.Errorf("the queue has %d messages after one was accepted", info.Ready)
+		}
+	})
+}
+
+func TestDeclareOutwaitsTheLeasesOfNodesThatItLoses(t *testing.T) {
+	inThreeNodes(t, func(c *simCluster) {
+		for i := range 40 {
+			time.Sleep(time.Duration(i) * 7 * time.Millisecond) // to another point between two reports
+			leader, queue := c.node("a").ClusterStatus().Groups[0].Leader, "q"+strconv.Itoa(i)
+			clients := map[string]*fixture{"a": c.client("a"), "b": c.client("b"), "c": c.client("c")}
+			c.ending.Go(func() {
+				time.Sleep(time.Duration(5+i%20) * 200 * time.Microsecond)
+				c.isolate(leader)
+				c.network.reset(leader)
+			})
+			if third(clients[leader].DeclareQueue(broker.QueueSpec{Name: queue, Durable: true})) == nil {
+				delete(clients, leader)
+				for name, f := range clients {
+					if routed, err := f.NewBatch().Publish(f.scan(to(queue, "m"))); err == nil && !routed {
+						c.t.Errorf("node %s does not route to %s", name, queue)
+					}
+				}
+			}
+			c.ending.Wait()
+			c.network.heal()
+			c.awaitCalm()
+		}
+	})
+}

@@ -5,8 +5,14 @@ import "github.com/carbonmq/carbonmq/storage"
 // browseBytes is about what one reply shows.
 const browseBytes = 4 << 20
 
-// inspect counts a delay's messages as ready ones.
+// inspect counts a delay's messages as ready ones. A replaced leader's counts lack what
+// its successor has accepted, which will do only for a listing.
 func (h *home) inspect(r *reader) (fields, error) {
+	if listing := r.Bool(); !listing {
+		if err := h.awaitAsLeader(0); err != nil {
+			return nil, err
+		}
+	}
 	reply := success()
 	for use := r.Bool(); len(r.Rest) > 0; {
 		var info QueueInfo

@@ -31,7 +31,7 @@ func (q *queue) ask(op operation, arguments fields, mode cluster.Mode) (*reader,
 
 func (q *queue) inspectAtHome(use bool) (QueueInfo, error) {
 	c, info := q.vhost.broker.cluster, q.info()
-	reply, err := c.call(q.home, c.request(opInspect).bool(use).uint(uint64(q.id())), cluster.Repeat)
+	reply, err := c.call(q.home, c.request(opInspect).bool(false).bool(use).uint(uint64(q.id())), cluster.Repeat)
 	reply.counts(&info)
 	info.Leader, info.Members = c.node.Place(q.home)
 	return info, q.nameIn(err)
@@ -62,8 +62,9 @@ func (c *clustered) queueInfos(stubs []*queue, in scope) []QueueInfo {
 	return infos
 }
 
-// inspection needs no generation: what the home has yet to hear of is empty.
-func inspection() fields { return fields{}.uint(uint64(opInspect), 0).bool(false) }
+// inspection is for a listing, and uses no queue. It needs no generation: what the home has
+// yet to hear of is empty.
+func inspection() fields { return fields{}.uint(uint64(opInspect), 0).bool(true).bool(false) }
 
 // countHeld returns zero if the home does not answer.
 func (c *clustered) countHeld(d *delay, in scope) int {
