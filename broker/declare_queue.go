@@ -2,6 +2,7 @@ package broker
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -228,13 +229,21 @@ func (v *vhost) queueInfos(in scope) []QueueInfo {
 	return infos
 }
 
-// PurgeQueue drops the messages that no consumer holds, and counts them.
+// PurgeQueue drops the messages that no consumer holds, and counts them. Like a
+// change of topology, it is on disk when it returns.
 func (c *Client) PurgeQueue(name string) (int, error) {
 	q, err := c.usableQueue(name, readAccess)
 	if err != nil {
 		return 0, err
 	}
-	return q.purge()
+	count, err := q.purge()
+	if err != nil || q.isStub() || !q.durable() { // a home answers once it has committed
+		return count, err
+	}
+	if err := q.site.store.Sync(); err != nil {
+		return 0, fmt.Errorf("purged %s, but a crash may undo that: %w", c.vhost.describe("queue", name), err)
+	}
+	return count, nil
 }
 
 // DeleteQueue deletes a queue and counts the ready messages that it held. A

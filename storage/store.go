@@ -131,6 +131,12 @@ func (s *Store) Close() error {
 // woken when it is.
 func (s *Store) Synced(p Position, w *Waiter) bool { return s.journal.syncedOrWait(p, w) }
 
+// Sync returns once all that has been applied is on disk, or says why that cannot be done now.
+func (s *Store) Sync() error {
+	_, err := s.journal.sync()
+	return err
+}
+
 // WaitForRoom waits while the disk lags far behind. It returns false if messages of
 // that size cannot be stored at present; then none should be added.
 func (s *Store) WaitForRoom(bytes int) bool {
