@@ -212,9 +212,23 @@ func (c *simCluster) client(name string) *fixture {
 // leaderOf also returns the other nodes that run.
 func (c *simCluster) leaderOf(queue string) (leader string, others []string) {
 	c.t.Helper()
-	info, err := c.client(c.running()[0]).Queue(queue)
-	must(c.t, err)
-	return info.Leader, slices.DeleteFunc(c.running(), func(name string) bool { return name == info.Leader })
+	f := c.client(c.running()[0])
+	leader = c.awaitLeader(func() string {
+		info, err := f.Queue(queue)
+		must(c.t, err)
+		return info.Leader
+	})
+	return leader, slices.DeleteFunc(c.running(), func(name string) bool { return name == leader })
+}
+
+// awaitLeader asks until it gets a name, since even a calm group has none during a handover.
+func (c *simCluster) awaitLeader(ask func() string) (leader string) {
+	c.t.Helper()
+	c.eventually("a leader", func() bool {
+		leader = ask()
+		return leader != ""
+	})
+	return leader
 }
 
 // receive waits for that many messages.

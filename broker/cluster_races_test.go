@@ -202,7 +202,8 @@ func TestDeclareOutwaitsTheLeasesOfNodesThatItLoses(t *testing.T) {
 	inThreeNodes(t, func(c *simCluster) {
 		for i := range 40 {
 			time.Sleep(time.Duration(i) * 7 * time.Millisecond) // to another point between two reports
-			leader, queue := c.node("a").ClusterStatus().Groups[0].Leader, "q"+strconv.Itoa(i)
+			leader := c.awaitLeader(func() string { return c.node("a").ClusterStatus().Groups[0].Leader })
+			queue := "q" + strconv.Itoa(i)
 			clients := map[string]*fixture{"a": c.client("a"), "b": c.client("b"), "c": c.client("c")}
 			c.ending.Go(func() {
 				time.Sleep(time.Duration(5+i%20) * 200 * time.Microsecond)
