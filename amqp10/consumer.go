@@ -125,18 +125,6 @@ func sourceQueue(client *broker.Client, t *wire10.Terminus) (string, error) {
 	return queue.Name, nil
 }
 
-func (c *consumer) take(limit int) {
-	conn := c.sender.session.conn
-	c.queue.Take(limit, func(d *broker.Delivery) {
-		var body []byte
-		conn.head, body = d.Message.AppendAMQP10(conn.head[:0], d.Attempts)
-		c.sender.deliver(departure{head: conn.head, body: body, lease: d.Lease})
-	})
-	if cap(conn.head) > keptHeadBytes {
-		conn.head = nil
-	}
-}
-
 func (c *consumer) setCredit(n int)                 { c.queue.SetCredit(n) }
 func (c *consumer) pending() bool                   { return c.queue.Pending() }
 func (c *consumer) drain() bool                     { return c.queue.Drain() }

@@ -236,37 +236,14 @@ func (s *sender) transmit(d *departure) (complete bool) {
 	return false
 }
 
-// releaseOverdue tells the client which deliveries the queue has taken back. We
-// forget them at once, since a client that hangs would never settle them.
-func (s *sender) releaseOverdue() {
-	for number, u := range s.session.unsettled.All() {
-		if u.sender != s {
-			continue
-		}
-		if !u.lease.Overdue() {
-			break // leases time out in order
-		}
-		if u.retirement == nil || !u.retirement.settled {
-			s.session.sendDisposition(wire10.Disposition{
-				Role: wire10.RoleSender, First: uint32(number), Last: uint32(number), State: wire10.DeliveryState{Code: wire10.DescReleased},
-			})
-		}
-		s.session.revoke(number, u, errOverdue)
+func (c *consumer) take(limit int) {
+	conn := c.sender.session.conn
+	c.queue.Take(limit, func(d *broker.Delivery) {
+		var body []byte
+		conn.head, body = d.Message.AppendAMQP10(conn.head[:0], d.Attempts)
+		c.sender.deliver(departure{head: conn.head, body: body, lease: d.Lease})
+	})
+	if cap(conn.head) > keptHeadBytes {
+		conn.head = nil
 	}
-}
-
-func (s *sender) release(with broker.Settlement) {
-	for number, u := range s.session.unsettled.All() {
-		if s.unsettled == 0 {
-			break
-		}
-		if u.sender == s {
-			s.session.revoke(number, u, errLinkEnded)
-		}
-	}
-	for i := range s.held {
-		s.unhold(s.held[i].size())
-	}
-	s.held = nil
-	s.source.close(with)
 }

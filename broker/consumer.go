@@ -3,6 +3,7 @@ package broker
 import (
 	"cmp"
 	"math"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -323,4 +324,28 @@ func (c *Consumer) trimInbox(keep int) {
 	c.spec.Shared.free(len(c.inbox) - keep)
 	c.inbox = c.inbox[:keep]
 	c.pending.Store(keep > 0)
+}
+
+// leaseInbox needs the queue's lock.
+func (c *Consumer) leaseInbox(entries []storage.Taken, limit int) []storage.Taken {
+	bytes, now := 0, c.queue.vhost.broker.now()
+	for _, id := range c.inbox[:min(limit, len(c.inbox))] {
+		if bytes >= takeBytes {
+			c.spec.Waker.Wake()
+			break
+		}
+		entry := c.queue.index.Taken(id)
+		entries, bytes = append(entries, entry), bytes+int(entry.Size)
+		if entry.Seen {
+			c.queue.counts.Redelivered++
+		}
+		c.lastLease++
+		c.leases.Append(c.lastLease, lease{id, now})
+	}
+	c.inbox = slices.Delete(c.inbox, 0, len(entries))
+	c.pending.Store(len(c.inbox) > 0)
+	c.credit -= len(entries)
+	c.queue.counts.Delivered += uint64(len(entries))
+	c.armTimeout(now)
+	return entries
 }

@@ -1,8 +1,6 @@
 package broker
 
 import (
-	"slices"
-
 	"github.com/carbonmq/carbonmq/internal/pool"
 	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/storage"
@@ -59,30 +57,6 @@ func (c *Consumer) take(f *fetch, limit int, send func(*Delivery)) int {
 	f.entries = c.leaseInbox(f.entries, limit)
 	c.queue.unlock()
 	return c.deliver(f, firstLease, send)
-}
-
-// leaseInbox needs the queue's lock.
-func (c *Consumer) leaseInbox(entries []storage.Taken, limit int) []storage.Taken {
-	bytes, now := 0, c.queue.vhost.broker.now()
-	for _, id := range c.inbox[:min(limit, len(c.inbox))] {
-		if bytes >= takeBytes {
-			c.spec.Waker.Wake()
-			break
-		}
-		entry := c.queue.index.Taken(id)
-		entries, bytes = append(entries, entry), bytes+int(entry.Size)
-		if entry.Seen {
-			c.queue.counts.Redelivered++
-		}
-		c.lastLease++
-		c.leases.Append(c.lastLease, lease{id, now})
-	}
-	c.inbox = slices.Delete(c.inbox, 0, len(entries))
-	c.pending.Store(len(c.inbox) > 0)
-	c.credit -= len(entries)
-	c.queue.counts.Delivered += uint64(len(entries))
-	c.armTimeout(now)
-	return entries
 }
 
 // deliver reads and sends the entries of f, whose leases are numbered from first.
