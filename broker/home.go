@@ -50,9 +50,11 @@ func (c *clustered) Lead(ctx context.Context, id cluster.Home, replica *storage.
 	for i := range h.senders {
 		h.senders[i] = make(turn, 1)
 	}
+	c.node.Before(cluster.OpeningHome)
 	h.open()
 	serve(h.serve)
 	<-ctx.Done()
+	c.node.Before(cluster.ClosingHome)
 	h.close()
 }
 

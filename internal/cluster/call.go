@@ -112,7 +112,10 @@ func (n *Node) serve(from *Caller, home Home, term uint64, request []byte) ([]by
 	if service == nil || term != current {
 		return nil, errNotServed
 	}
-	return service(from, request)
+	n.Before(Serving)
+	reply, err := service(from, request)
+	n.Before(Replying)
+	return reply, err
 }
 
 func (l *link) call(ctx context.Context, kind frameKind, request []byte, fields ...uint64) ([]byte, error) {

@@ -90,7 +90,9 @@ func (n *Node) applied(notes []storage.Record, whole bool) (err error) {
 
 // AwaitUpdates returns true once Updates has some, and false if the node stops first.
 func (n *Node) AwaitUpdates() bool {
-	return n.await(n.ctx, func() bool { return len(n.metadata.updates) > 0 }) && n.ctx.Err() == nil
+	n.await(n.ctx, func() bool { return len(n.metadata.updates) > 0 })
+	n.Before(Installing)
+	return n.ctx.Err() == nil
 }
 
 // Updates returns those that are new. The host must install them in order, and then call
@@ -222,6 +224,10 @@ func (n *Node) renewLoop() {
 }
 
 func (n *Node) fresh() bool { return time.Since(n.started) < time.Duration(n.freshUntil.Load()) }
+
+// HasLease reports whether the host may route by its metadata at this moment. If so, it has
+// installed every change that any node has answered.
+func (n *Node) HasLease() bool { return n.fresh() }
 
 // AwaitLease returns once the host may route by its metadata, which is mostly at once and
 // without a lock.

@@ -40,9 +40,32 @@ type Options struct {
 	// Tamper lets a simulation lose, delay and repeat Raft's messages: one copy is
 	// received after each of the delays that it returns.
 	Tamper func() []time.Duration
+	// Stall lets a simulation make a goroutine late, as a busy machine would. It is called
+	// before each Step, and may block.
+	Stall func(Step)
 }
 
-// Check finds mistakes in all but the last three fields.
+// A Step is a piece of work that a goroutine begins with no mutex held.
+type Step uint8
+
+// The steps before which Options.Stall is called.
+const (
+	Serving     Step = iota // a request, at its home
+	Replying                // to a request
+	Installing              // changes of the metadata
+	OpeningHome             // at the start of a term
+	ClosingHome             // after the end of a term
+	Forwarding              // a batch from an outbox
+)
+
+// Before marks the beginning of a step. Outside a simulation it does nothing.
+func (n *Node) Before(step Step) {
+	if n.options.Stall != nil {
+		n.options.Stall(step)
+	}
+}
+
+// Check finds mistakes in all but the listener and the functions.
 func (o Options) Check() error {
 	for name, address := range o.Peers {
 		if !validName.MatchString(name) {
