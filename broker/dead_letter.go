@@ -24,11 +24,16 @@ func (q *queue) bury() {
 		return
 	}
 	q.burying = true
-	room := true
+	room, current := true, true
 	for round := 0; round < buryRounds && room && q.index.Doomed() > 0; round++ {
 		q.index.Unlock()
 		room = q.site.store.WaitForRoom(takeBytes)
 		q.index.Lock()
+		// This is asked under the lock, so the answer covers all that has died so far.
+		current = q.site.topologyIsCurrent()
+		if !current {
+			break
+		}
 		if room {
 			settings := q.settings.deadLetter
 			f.entries = q.index.TakeDoomed(f.entries[:0], takeBytes)
@@ -38,9 +43,14 @@ func (q *queue) bury() {
 		}
 	}
 	q.burying = false
-	if now := broker.now(); !room && !q.deleted {
+	now := broker.now()
+	switch {
+	case q.deleted:
+	case !room:
 		q.wakeAt(now, now+retryMillis)
-	} else if q.index.Doomed() > 0 {
+	case !current:
+		q.wakeAt(now, now+leaseRetryMillis)
+	case q.index.Doomed() > 0:
 		q.wakeAt(now, now)
 	}
 }
@@ -67,9 +77,7 @@ func (q *queue) deadLetter(f *fetch, settings deadLetterSettings) {
 				Msg("dead letters are dropped, because the dead-letter exchange does not exist")
 			continue
 		}
-		route.targets = slices.DeleteFunc(route.targets, func(t target) bool {
-			return t.queue != nil && wouldCycle(deaths, t.queue.spec.Name)
-		})
+		route.skipCycles(deaths)
 		route.count()
 		b.move(m, route, settings.atLeastOnce)
 	}
@@ -84,6 +92,16 @@ func (q *queue) recordDeath(m *message.Message, entry *storage.Taken, settings d
 		m.ReplaceKeys([]byte(settings.key))
 	}
 	return deaths
+}
+
+// skipCycles leaves out the queues to which a message with that history must not return.
+func (r *route) skipCycles(deaths []message.Death) {
+	if len(deaths) == 0 {
+		return
+	}
+	r.targets = slices.DeleteFunc(r.targets, func(t target) bool {
+		return t.queue != nil && wouldCycle(deaths, t.queue.spec.Name)
+	})
 }
 
 // wouldCycle reports whether a message has been in the queue before, with no

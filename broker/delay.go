@@ -22,6 +22,8 @@ type delay struct {
 	wakeup    wakeup
 	releasing bool // one at a time, which keeps the order
 	dropped   bool
+
+	progress outboxProgress // only for whoever has set releasing
 }
 
 func newDelay(x *exchange) *delay {
@@ -96,15 +98,25 @@ func (d *delay) ring() {
 	if d.releasing {
 		return
 	}
+	isOutbox := d.exchange == nil
+	if !isOutbox && !d.site.topologyIsCurrent() {
+		d.wakeup.by(d.site, now, now+leaseRetryMillis, d.ring)
+		return
+	}
 	f.entries = d.index.TakeDue(f.entries, now, takeBytes)
 	d.releasing = true
 	d.index.Unlock()
-	if f.reader.Load(d.site.store, f.entries); d.exchange != nil {
-		d.release(f)
+	f.reader.Load(d.site.store, f.entries)
+	abandoned := false
+	if isOutbox {
+		abandoned = !d.forward(f)
 	} else {
-		d.forward(f)
+		d.release(f)
 	}
 	d.index.Lock()
+	if abandoned {
+		return // Releasing stays set, so that no later batch overtakes this one.
+	}
 	d.releasing = false
 	d.arm(broker.now())
 }
@@ -118,6 +130,8 @@ func (d *delay) release(f *fetch) {
 			continue
 		}
 		route := d.route(&b.router, m, f.reader.Indexes(i))
+		// A dead letter's queues were not known when it was held.
+		route.skipCycles(m.Deaths())
 		if len(route.targets) == 0 {
 			d.exchange.unroutable.Add(1)
 		}

@@ -13,6 +13,7 @@ import (
 var (
 	errOvertaken   = refuse(Unreachable, "a later commit has overtaken this one")
 	errSettledLate = refuse(Unreachable, "a queue has taken back a message that it settles")
+	errGap         = refuse(Unreachable, "messages are missing before these")
 )
 
 // commit serves a parcel's request.
@@ -56,6 +57,8 @@ func (h *home) commitOnce(b *Batch, kind commitKind, s sequence, void error) (re
 		return nil, 0, errOvertaken
 	case last >= s.number:
 		return noted.Rest, 0, nil
+	case kind == forwarding && s.leavesGap(last, len(b.publishes)):
+		return nil, 0, errGap
 	case kind == forwarding && s.number-last < uint64(len(b.publishes)):
 		b.publishes = b.publishes[uint64(len(b.publishes))-(s.number-last):]
 	}

@@ -121,6 +121,10 @@ func (d *delay) cancelAsked(r *reader) (count int) {
 }
 
 func (h *home) move(from *queue, to storage.ID, limit int) (fields, error) {
+	// A stale topology may hold a queue that has been deleted, and what went there would be lost.
+	if err := h.cluster.node.AwaitLease(); err != nil {
+		return nil, unreachable(err)
+	}
 	var destination *queue
 	for _, stub := range h.cluster.stubsOf([]storage.ID{to}) {
 		destination = stub.queue

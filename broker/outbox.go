@@ -13,6 +13,22 @@ import (
 // home. It then goes to an outbox, in the batch that removes it from its old place, and
 // leaves the outbox once the other home has committed it. An outbox is a delay without an
 // exchange, in which all is due at once and in order.
+//
+// Its messages are numbered without gaps and sent one batch at a time. The receiver notes
+// the next number that it expects, in the commit that stores a batch, and takes anything
+// below it for a duplicate. So no message may overtake another, and both ends see to that:
+//
+//   - A sender that abandons a batch, because its term has ended, sends nothing more. The
+//     next leader starts again from the oldest message in the outbox.
+//   - A receiver refuses a batch that starts beyond the number that it expects.
+//
+// A gap is legitimate when the sender has dropped messages because all queues of the other
+// home were deleted. The sender keeps no record of that. It answers a refusal by declaring
+// the number of its oldest message, in an empty batch, and the receiver skips to there.
+//
+// Forwarding needs no lease on the topology. A message names its queues by id, a leader has
+// seen the declaration of every queue that its store names, and ids are never reused: a
+// queue that the leader does not know has been deleted, however stale its topology is.
 
 const (
 	// outboxID and a home's number make the id of the outbox for that home.
@@ -23,6 +39,12 @@ const (
 	forwardRetry = 100 * time.Millisecond
 	damageRetry  = 10 * time.Second
 )
+
+// outboxProgress is how far an outbox has been emptied, as its leader of one term knows it.
+type outboxProgress struct {
+	known  bool   // The term's first batch has been taken.
+	oldest uint64 // Every message with a lower number has left the outbox.
+}
 
 // localize turns a route through the topology into one for a batch at this site. The stubs
 // of other homes stay in it, so that the journal tells where the message is bound.
@@ -61,28 +83,41 @@ func (d *delay) appendOutboxTargets(targets []storage.Target, p *publish) []stor
 	return append(targets, d.index.Reserve(1))
 }
 
-// forward passes on the entries of f, and returns early only if the home closes.
-func (d *delay) forward(f *fetch) {
-	h := d.site.home
-	if h.await(storage.After(f.entries)) != nil {
-		return
+// forward passes on the entries of f. It returns false if it abandons them, which it does
+// only when the home closes.
+func (d *delay) forward(f *fetch) bool {
+	if len(f.entries) == 0 {
+		return true
 	}
-	// None may be passed over: the receiver would take it for one that it has had.
-	parcel, err := d.pack(f)
-	for ; err != nil; parcel, err = d.pack(f) {
-		if d.reportDamage(err); !h.pause(damageRetry) {
-			return
+	if !d.progress.known {
+		d.progress = outboxProgress{known: true, oldest: f.entries[0].Seq}
+	}
+	h := d.site.home
+	h.cluster.node.Before(cluster.Forwarding)
+	if h.await(storage.After(f.entries)) != nil {
+		return false
+	}
+	// An unreadable message holds up the rest, since none may be passed over.
+	packed, err := d.pack(f)
+	for err != nil {
+		d.reportDamage(err)
+		if !h.pause(damageRetry) {
+			return false
 		}
 		f.reader.Load(d.site.store, f.entries)
+		packed, err = d.pack(f)
 	}
-	if len(f.entries) == 0 || !h.send(parcel, cluster.Home(d.id()&^outboxID), f.entries[len(f.entries)-1].Seq+1) {
-		return
+	end := f.entries[len(f.entries)-1].Seq + 1
+	if !h.send(packed, cluster.Home(d.id()&^outboxID), d.progress.oldest, end) {
+		return false
 	}
 	b := Batch{site: d.site}
 	for _, e := range f.entries {
 		b.remove(target{delay: d}, e.ID)
 	}
 	b.Commit()
+	d.progress.oldest = end
+	return true
 }
 
 // pack makes one publish of each entry. Their numbers have no gap, which lets the receiver
@@ -127,24 +162,41 @@ func (c *clustered) stubsOf(ids []storage.ID) (stubs []target) {
 }
 
 // send returns true once the other home has the messages that are numbered below end, or
-// has no queues left.
-func (h *home) send(b *Batch, to cluster.Home, end uint64) bool {
+// has no queues left, and false if this home closes first. The outbox has no message
+// below oldest.
+func (h *home) send(b *Batch, to cluster.Home, oldest, end uint64) bool {
 	defer b.Discard()
-	c, p := h.cluster, parcel{home: to}
-	for i := range b.publishes {
-		p.addPublish(b.work, i)
-	}
-	request := p.request(c, forwarding, sequenceOf(h.id, 0, end))
-	for goOn := true; goOn; goOn = h.pause(forwardRetry) {
-		c.mu.RLock()
-		inUse := len(c.placed[to]) > 0
-		c.mu.RUnlock()
-		if !inUse {
+	c := h.cluster
+	request := c.forwardRequest(b, to, sequenceOf(h.id, 0, end))
+	for c.hasQueues(to) {
+		_, err := c.call(to, request, cluster.Now)
+		if err == nil {
 			return true
 		}
-		if _, err := c.call(to, request, cluster.Now); err == nil {
-			return true
+		if *asError(err) == *asError(errGap) {
+			declaration := c.forwardRequest(new(Batch), to, sequenceOf(h.id, 0, oldest))
+			_, _ = c.call(to, declaration, cluster.Now) // If it fails, the batch is refused again.
+		}
+		if !h.pause(forwardRetry) {
+			return false
 		}
 	}
-	return false
+	return true
+}
+
+func (c *clustered) forwardRequest(b *Batch, to cluster.Home, s sequence) fields {
+	p := parcel{home: to}
+	if !b.Empty() {
+		for i := range b.publishes {
+			p.addPublish(b.work, i)
+		}
+	}
+	return p.request(c, forwarding, s)
+}
+
+// hasQueues counts delayed exchanges too.
+func (c *clustered) hasQueues(home cluster.Home) bool {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	return len(c.placed[home]) > 0
 }

@@ -27,10 +27,22 @@ type sequence struct {
 	number uint64
 }
 
+// numberBits of a sequence's number count within one life of the sender.
+const numberBits = 40
+
 // sequenceOf numbers the commits of a home's outboxes, in slot zero, or of its clients.
 func sequenceOf(from cluster.Home, slot, number uint64) sequence {
 	lineage, life := from.Lineage()
-	return sequence{storage.ID(lineage | slot), life<<40 | number}
+	return sequence{storage.ID(lineage | slot), life<<numberBits | number}
+}
+
+// leavesGap reports whether a batch of that many messages from an outbox starts beyond the
+// next number that the receiver expects. An empty batch declares a gap, and each life of a
+// node starts its numbers anew.
+func (s sequence) leavesGap(expected uint64, messages int) bool {
+	first := s.number - uint64(messages)
+	startsLife := first%(1<<numberBits) == 0
+	return first > expected && messages > 0 && !startsLife
 }
 
 // slots are reused, so a home remembers only as many senders as have committed at once.

@@ -14,6 +14,15 @@ type site struct {
 	home       *home // nil on a single node
 }
 
+// leaseRetryMillis is the wait before work is tried again that found the topology stale.
+const leaseRetryMillis = 200
+
+// topologyIsCurrent reports whether this node has installed every change of topology that
+// has been answered so far, on any node. Work that routes or drops a message asks first,
+// and on false leaves the message in its place and sets a timer. It cannot wait instead,
+// because it may run under topologyMu, which renewing the lease needs.
+func (s *site) topologyIsCurrent() bool { return s.home == nil || s.home.cluster.node.HasLease() }
+
 // A placement says where the messages of a queue or a delayed exchange are.
 type placement struct {
 	site *site        // nil for a stub
