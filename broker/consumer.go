@@ -76,6 +76,7 @@ type Consumer struct {
 	lastLease uint64
 	cancelled bool
 	wakeup    wakeup
+	node      *nodeConsumers // It is set for an attachment's consumer.
 }
 
 type lease struct {
@@ -138,7 +139,7 @@ func (q *queue) checkConsumer(spec *ConsumerSpec) error {
 	switch {
 	case q.closing:
 		return q.vhost.notFound("queue", q.spec.Name)
-	case q.consumers.exclusive || spec.Exclusive && q.consumers.count > 0:
+	case q.consumers.exclusive || spec.Exclusive && q.consumers.attached > 0:
 		return refuse(ExclusiveConsumer, "%s in exclusive use", q)
 	case spec.Exclusive && q.settings.singleActive:
 		return refuse(ExclusiveConsumer, "%s has a single active consumer, so none can have exclusive use", q)
@@ -221,10 +222,10 @@ func (c *Consumer) Cancel() {
 // left follows cancel, without the queue's lock.
 func (c *Consumer) left() {
 	c.spec.Shared.share()
-	if q := c.queue; c.remote != nil {
+	if c.remote != nil {
 		c.remote.cancel()
-	} else if q.spec.AutoDelete {
-		q.deleteIf(func() bool { return q.consumers.count == 0 })
+	} else {
+		c.queue.deleteIfDeserted()
 	}
 }
 
@@ -278,6 +279,11 @@ func (c *Consumer) cancel() (wasActive bool) {
 	c.cancelled, c.credit = true, 0
 	c.trimInbox(0)
 	c.queue.consumers.remove(c)
+	if c.node != nil {
+		c.node.attached--
+		c.queue.attendance.deserted = true
+		c.queue.noteConsumers()
+	}
 	c.spec.Shared.leave(c)
 	track(c.client, &c.client.consumers, c, false)
 	c.client.orphanedLeases.Add(int64(c.leases.Len()))

@@ -8,7 +8,8 @@ import (
 // consumerSet chooses whose turn it is.
 type consumerSet struct {
 	ranks     []rank // by falling priority
-	count     int
+	attached  int
+	count     int // The attached consumers, and in a cluster the absent ones.
 	exclusive bool
 
 	// Of a queue with a single active consumer.
@@ -37,6 +38,7 @@ func (s *consumerSet) add(c *Consumer) {
 		s.ranks = slices.Insert(s.ranks, i, rank{priority: c.spec.Priority})
 	}
 	s.ranks[i].members = append(s.ranks[i].members, c)
+	s.attached++
 	s.count++
 	if c.remote == nil { // else its attachment will tell
 		c.active.Store(!c.queue.settings.singleActive)
@@ -71,6 +73,7 @@ func (s *consumerSet) remove(c *Consumer) {
 	if len(r.members) == 0 {
 		s.ranks = slices.Delete(s.ranks, i, i+1)
 	}
+	s.attached--
 	s.count--
 	s.exclusive = false
 	s.byAge = slices.DeleteFunc(s.byAge, func(other *Consumer) bool { return other == c })
@@ -141,7 +144,7 @@ func (s *consumerSet) room() (n int) {
 }
 
 func (s *consumerSet) all() []*Consumer {
-	all := make([]*Consumer, 0, s.count)
+	all := make([]*Consumer, 0, s.attached)
 	for _, r := range s.ranks {
 		all = append(all, r.members...)
 	}

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"time"
@@ -8,8 +9,6 @@ import (
 	"github.com/carbonmq/carbonmq/internal/cluster"
 	"github.com/carbonmq/carbonmq/storage"
 )
-
-const autoDeleteDelay = 10 * time.Second
 
 var errDetached = refuse(Unreachable, "the consumer is no longer attached")
 
@@ -25,6 +24,8 @@ type attachment struct {
 	key          attachmentKey
 	epoch        uint64
 	leasesBefore uint64 // its numbers go on from the last attachment's
+	again        bool   // The remote has been attached before, so it may count as absent.
+	wasActive    bool
 	notify       func([]byte)
 	consumer     *Consumer
 	forgetLink   func() bool // guarded by home.mu
@@ -43,13 +44,13 @@ func (h *home) attach(op operation, from *cluster.Caller, r *reader) (fields, er
 	c.spec.Timeout, c.credit = time.Duration(r.Uint()), r.int()
 	c.spec.Prefetch, c.spec.Priority, c.spec.Waker = r.int(), r.int(), a
 	c.spec.Presettled, c.spec.Exclusive, c.spec.HasTimeout, c.spec.EndOnTimeout = r.Bool(), r.Bool(), r.Bool(), r.Bool()
-	wasActive := r.Bool()
+	a.wasActive, a.again = r.Bool(), r.Bool()
 	if a.consumer, a.leasesBefore = c, c.lastLease; c.queue == nil {
 		return nil, errTwinGone
 	}
 	sender := h.senders[a.key.remote%uint64(len(h.senders))]
 	sender.Lock()
-	reply, end, err := a.begin(from.Context, op, wasActive)
+	reply, end, err := a.begin(from.Context, op)
 	sender.Unlock()
 	if err != nil {
 		return nil, err
@@ -60,62 +61,63 @@ func (h *home) attach(op operation, from *cluster.Caller, r *reader) (fields, er
 	return reply, h.awaitAsLeader(end)
 }
 
-func (a *attachment) begin(link context.Context, op operation, wasActive bool) (reply fields, end storage.Position, err error) {
+func (a *attachment) begin(link context.Context, op operation) (reply fields, end storage.Position, err error) {
 	h := a.home
 	old := h.attachment(a.key)
 	if old != nil && old.epoch > a.epoch {
 		return nil, 0, errDetached
 	} else if old != nil {
 		old.withdraw()
+		a.again = true
 	}
 	if op == opGet {
 		reply, end, err = a.get()
 	} else {
-		reply, err = a.consume(wasActive)
+		reply, end, err = a.consume()
 	}
 	if err != nil {
 		return nil, 0, err
 	}
 	h.mu.Lock()
 	h.attachments[a.key] = a
-	a.forgetLink = context.AfterFunc(link, func() { h.background.run(a.loseLink) })
+	a.forgetLink = context.AfterFunc(link, func() { h.background.run(a.withdraw) })
 	h.mu.Unlock()
 	a.forgetIfDone()
 	return reply, end, nil
 }
 
-// loseLink keeps an auto-delete queue for a while, since the client may still be there.
-func (a *attachment) loseLink() {
-	if wasActive := a.withdraw(); wasActive && a.consumer.queue.spec.AutoDelete {
-		time.AfterFunc(autoDeleteDelay, func() { a.home.background.run(a.consumer.left) })
-	}
-}
-
-// withdraw ends the attachment, but not an auto-delete queue.
-func (a *attachment) withdraw() (wasActive bool) {
+// withdraw ends the attachment, and leaves its consumer absent: the client may still be there.
+func (a *attachment) withdraw() {
 	a.forget()
 	c, q := a.consumer, a.consumer.queue
 	q.index.Lock()
 	defer q.unlock()
-	wasActive = c.cancel()
+	if !c.cancelled {
+		q.addAbsent(c.node, 1)
+	}
+	c.cancel()
 	c.settleLocked(math.MaxUint64, Settlement{Outcome: Requeue})
-	return wasActive
 }
 
-func (a *attachment) consume(wasActive bool) (fields, error) {
+// consume also returns what must be committed before the client learns of its consumer.
+func (a *attachment) consume() (reply fields, end storage.Position, err error) {
 	c, q := a.consumer, a.consumer.queue
 	q.index.Lock()
-	if err := q.checkConsumer(&c.spec); err != nil {
+	if err := cmp.Or(q.checkConsumer(&c.spec), q.checkAbsent(a.key.from, &c.spec)); err != nil {
 		q.index.Unlock()
-		return nil, err
+		return nil, 0, err
 	}
-	if q.consumers.add(c); wasActive {
+	q.consumers.add(c)
+	if a.wasActive {
 		q.consumers.reinstate(c)
 	}
+	q.attend(c, a.key.from, a.again)
+	q.noteConsumers()
+	end = q.attendance.notedAt
 	q.consumers.elect(q.settings.quorum)
 	a.Wake()
 	q.unlock()
-	return success().int(c.Available()), nil
+	return success().int(c.Available()), end, nil
 }
 
 // Wake tells the remote all that a Waker would look at. It runs under the queue's lock.

@@ -27,17 +27,18 @@ type queue struct {
 	incoming bindingSet // guarded by vhost.mu
 
 	// Guarded by the index's lock, here called the queue's lock.
-	settings  queueSettings
-	policies  AppliedPolicies
-	counts    QueueCounts
-	consumers consumerSet
-	watches   map[*Watch]struct{}
-	admission admission
-	wakeup    wakeup
-	lastUsed  storage.Millis // when a consumer last left, or it was declared or read
-	burying   bool           // one at a time, which keeps dead letters in order
-	closing   bool           // its deletion is on its way to disk; it takes no messages or consumers
-	deleted   bool
+	settings   queueSettings
+	policies   AppliedPolicies
+	counts     QueueCounts
+	consumers  consumerSet
+	attendance attendance
+	watches    map[*Watch]struct{}
+	admission  admission
+	wakeup     wakeup
+	lastUsed   storage.Millis // when a consumer last left, or it was declared or read
+	burying    bool           // one at a time, which keeps dead letters in order
+	closing    bool           // its deletion is on its way to disk; it takes no messages or consumers
+	deleted    bool
 }
 
 func (v *vhost) newQueue(id objectID, spec QueueSpec) (*queue, error) {
@@ -131,6 +132,7 @@ func (q *queue) drop() {
 	for _, c := range q.consumers.all() {
 		c.end(q.deletedError())
 	}
+	q.noteConsumers()
 	for w := range q.watches {
 		w.deleted.Store(true)
 		w.waker.Wake()
@@ -166,13 +168,28 @@ func (q *queue) deleteIf(due func() bool) {
 	}
 }
 
+// deleteIfDeserted deletes an auto-delete queue that has no consumer left.
+func (q *queue) deleteIfDeserted() {
+	if !q.spec.AutoDelete {
+		return
+	}
+	deserted := func() bool { return q.consumers.count == 0 }
+	// A first look spares all but the last consumer the wait for topologyMu.
+	q.index.Lock()
+	due := deserted() && !q.closing
+	q.index.Unlock()
+	if due {
+		q.deleteIf(deserted)
+	}
+}
+
 func (q *queue) info() QueueInfo {
 	q.index.Lock()
 	defer q.index.Unlock()
 	return QueueInfo{
 		QueueSpec: q.spec, VirtualHost: q.vhost.name, Type: q.typeName(), AppliedPolicies: q.policies, Counts: q.counts,
 		Ready: q.index.Ready(), ReadyBytes: q.index.ReadyBytes(), Unsettled: q.index.Out(), Waiting: q.index.Waiting(),
-		Consumers: q.consumers.count,
+		Consumers: q.consumers.attached,
 	}
 }
 

@@ -84,7 +84,7 @@ func (r *remote) open(op operation, mode cluster.Mode) (*reader, error) {
 		r.epoch, r.void, r.prefetch = r.epoch+1, r.lastLease, r.wantedPrefetch()
 		epoch = r.epoch
 		request = request.uint(r.id, epoch, uint64(r.queue.id()), r.lastLease, uint64(s.Timeout)).int(r.credit, r.prefetch, s.Priority).
-			bool(s.Presettled, s.Exclusive, s.HasTimeout, s.EndOnTimeout, r.active.Load())
+			bool(s.Presettled, s.Exclusive, s.HasTimeout, s.EndOnTimeout, r.active.Load(), r.forgetRoute != nil)
 	})
 	reply, err := r.cluster.node.Call(r.queue.home, request, mode)
 	fields, err := readReply(reply, err)
@@ -179,6 +179,9 @@ func (r *remote) announce() {
 	r.pending.Store(true)
 	r.spec.Waker.Wake()
 }
+
+// allowance is how many of limit deliveries the bounds on the consumer's channel leave room for.
+func (r *remote) allowance(limit int) int { return min(limit, r.spec.Shared.room()) }
 
 // offer follows a change in the shared prefetch.
 func (r *remote) offer() {

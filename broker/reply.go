@@ -37,7 +37,7 @@ func (c *Client) ConsumeReplies(spec ConsumerSpec) (*Consumer, error) {
 // awaitedReplies is how many replies may wait beyond the consumer's inbox. It needs the
 // queue's lock.
 func (q *queue) awaitedReplies() int {
-	if q.consumers.count == 0 {
+	if q.consumers.attached == 0 {
 		return 0
 	}
 	c := q.consumers.ranks[0].members[0]
