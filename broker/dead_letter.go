@@ -11,6 +11,13 @@ import (
 // buryRounds bounds the work that one client does for a queue; the timer does the rest.
 const buryRounds = 64
 
+// dropsDead reports whether a message that dies can be dropped on the spot. With a stale
+// topology it is left to bury, since a policy may have given the queue a dead-letter
+// exchange. It needs the queue's lock.
+func (q *queue) dropsDead() bool {
+	return !q.settings.deadLetter.enabled && q.site.topologyIsCurrent()
+}
+
 // bury dead-letters the queue's doomed messages. Each leaves the queue in the
 // batch that stores it for the next, so a crash neither loses nor doubles it. The
 // bodies have to be read and routed first, which is why this runs without the lock.
