@@ -20,6 +20,21 @@ func (q *queue) poke() {
 	q.unlock()
 }
 
+// pokeSoon is poke for a caller that must not wait for the work, which may be a million
+// dead letters. The queue's timer does it in steps.
+func (q *queue) pokeSoon() {
+	q.index.Lock()
+	defer q.index.Unlock()
+	if q.deleted || q.isStub() {
+		return
+	}
+	now := q.vhost.broker.now()
+	q.index.Mature(now)
+	if q.backlog() > 0 || q.settings.expires != noLimit {
+		q.wakeAt(now, now)
+	}
+}
+
 // unlock releases the queue's lock after something may have changed. The caller
 // must hold no other index's lock, nor vhost.mu.
 func (q *queue) unlock() {
@@ -89,6 +104,9 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 	}
 	return q.index.Doomed() > 0 && !q.burying
 }
+
+// backlog is the number of messages that the queue may have to act on by itself.
+func (q *queue) backlog() int { return q.index.Ready() + q.index.Waiting() + q.index.Doomed() }
 
 func expired(e *storage.Entry, now storage.Millis) bool { return e.Deadline != 0 && e.Deadline <= now }
 

@@ -90,7 +90,7 @@ func (v *vhost) resume() {
 
 func (t target) resume() {
 	if t.queue != nil {
-		t.queue.poke()
+		t.queue.pokeSoon()
 		return
 	}
 	t.delay.index.Lock()
