@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"syscall"
+	"time"
 
 	"github.com/carbonmq/carbonmq/internal/disk"
 )
@@ -118,13 +119,25 @@ func (f *file) Sync() error {
 }
 
 func (f *file) sync() error {
+	latency := f.disk.latencyOf(f.path)
+	if !latency.ReturnsEarly {
+		time.Sleep(latency.Takes)
+	}
 	return f.disk.change(Sync, f.path, func() error {
-		for _, w := range f.inode.pending {
-			f.inode.synced = w.apply(f.inode.synced)
+		if latency.ReturnsEarly {
+			f.disk.early = append(f.disk.early, earlySync{f.inode, time.Now().Add(latency.Takes)})
+		} else {
+			f.inode.sync()
 		}
-		f.inode.pending = nil
 		return nil
 	})
+}
+
+func (n *inode) sync() {
+	for _, w := range n.pending {
+		n.synced = w.apply(n.synced)
+	}
+	n.pending = nil
 }
 
 func (f *file) Close() error { return nil }

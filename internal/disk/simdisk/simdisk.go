@@ -12,6 +12,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/carbonmq/carbonmq/internal/disk"
 )
@@ -41,6 +42,7 @@ type Fault func(op Op, path string) error
 // A Disk is the file system as one process sees it.
 type Disk struct {
 	beforeUpdate atomic.Pointer[func()]
+	latency      atomic.Pointer[func(path string) Latency]
 
 	mu       sync.Mutex
 	random   *rand.Rand
@@ -48,6 +50,7 @@ type Disk struct {
 	capacity int
 	stopped  bool
 	locked   map[string]bool
+	early    []earlySync // They have been reported as done, and are not.
 
 	names       map[string]*inode
 	syncedNames map[string]*inode
@@ -92,6 +95,7 @@ func (d *Disk) BeforeUpdate(f func()) { d.beforeUpdate.Store(&f) }
 func (d *Disk) Kill() *Disk {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.finishEarlySyncs()
 	d.stopped = true
 	next := New(d.random.Uint64())
 	next.capacity = d.capacity
@@ -115,6 +119,17 @@ func (d *Disk) CutPower() *Disk {
 	return next
 }
 
+// LoseUnsynced is the worst power cut: no file keeps a write that was not synced.
+func (d *Disk) LoseUnsynced() *Disk {
+	next := d.Kill()
+	for _, names := range []map[string]*inode{next.names, next.syncedNames} {
+		for _, n := range names {
+			n.pending = nil
+		}
+	}
+	return next.CutPower()
+}
+
 // Bytes is the size of all files.
 func (d *Disk) Bytes() (total int) {
 	d.mu.Lock()
@@ -127,6 +142,7 @@ func (d *Disk) Bytes() (total int) {
 
 // change runs a call that changes the disk, unless the fault has other plans.
 func (d *Disk) change(op Op, path string, do func() error) error {
+	d.awaitEarlySyncs()
 	return d.look(func() error {
 		if d.fault == nil {
 			return do()
@@ -181,6 +197,7 @@ func (d *Disk) List(dir string) (names []string, err error) {
 
 // SyncDir implements disk.FS.
 func (d *Disk) SyncDir(dir string) error {
+	time.Sleep(d.latencyOf(dir).Takes)
 	return d.change(SyncDir, dir, func() error {
 		var others []rename
 		for _, r := range d.renames {
