@@ -30,6 +30,10 @@ func (h *home) inspect(r *reader) (fields, error) {
 
 // operate serves what is asked of one twin, and answers once that is committed.
 func (h *home) operate(op operation, r *reader) (reply fields, err error) {
+	// A replaced leader must not answer that there is nothing to show, move or cancel.
+	if err := h.awaitAsLeader(0); err != nil {
+		return nil, err
+	}
 	var count int
 	switch twin := h.twin(r.Uint()); {
 	case twin == target{}:
