@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"slices"
+	"strconv"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -26,7 +27,9 @@ var clusterLog = flag.Bool("cluster.log", false, "show the logs of simulated nod
 type simCluster struct {
 	t       *testing.T
 	seed    uint64
+	groups  int // counts when the first node starts
 	network *network
+	pace    *pace
 	peers   map[string]string
 	ending  sync.WaitGroup
 
@@ -49,7 +52,10 @@ type simNode struct {
 // inCluster runs a test whose cluster has these nodes, none of them started.
 func inCluster(t *testing.T, seed uint64, names []string, test func(*simCluster)) {
 	synctest.Test(t, func(t *testing.T) {
-		c := &simCluster{t: t, seed: seed, network: newNetwork(seed), peers: map[string]string{}, disks: map[string]*simdisk.Disk{}, nodes: map[string]*simNode{}}
+		c := &simCluster{
+			t: t, seed: seed, groups: 3, network: newNetwork(seed), pace: newPace(seed),
+			peers: map[string]string{}, disks: map[string]*simdisk.Disk{}, nodes: map[string]*simNode{},
+		}
 		for _, name := range names {
 			c.peers[name] = addressOf(name)
 		}
@@ -80,6 +86,7 @@ func (c *simCluster) options(name string) broker.Options {
 	if c.disks[name] == nil {
 		c.disks[name] = simdisk.New(c.seed<<8 + uint64(name[0]))
 	}
+	c.disks[name].SetLatency(func(path string) simdisk.Latency { return c.pace.syncLatency(name, path) })
 	o := broker.Options{Storage: storage.Options{Dir: "/data", FS: c.disks[name], SegmentBytes: 8 << 10}, Log: zerolog.Nop()}
 	if *clusterLog {
 		o.Log = zerolog.New(os.Stdout).With().Timestamp().Str("node", name).Logger()
@@ -98,8 +105,9 @@ func (c *simCluster) tryToStart(name string) (err error) {
 	n, o := &simNode{name: name, host: c.network.boot(name)}, c.options(name)
 	c.peers[name] = addressOf(name)
 	o.Cluster = &cluster.Options{
-		Name: name, Peers: maps.Clone(c.peers), Secret: "sixteen or more letters", Groups: 3, LogBytes: 16 << 10,
+		Name: name, Peers: maps.Clone(c.peers), Secret: "sixteen or more letters", Groups: c.groups, LogBytes: 16 << 10,
 		Listener: n.host, Dial: n.host.dial, Tamper: c.network.tamper,
+		Stall: func(step cluster.Step) { c.pace.stall(name, step) },
 	}
 	if n.Broker, err = broker.Open(o); err != nil {
 		return err
@@ -140,11 +148,13 @@ func (c *simCluster) stop(name string) error {
 }
 
 // cutPower leaves the process to wind down unheard.
-func (c *simCluster) cutPower(name string) {
+func (c *simCluster) cutPower(name string) { c.crash(name, (*simdisk.Disk).CutPower) }
+
+func (c *simCluster) crash(name string, how func(*simdisk.Disk) *simdisk.Disk) {
 	n := c.forget(name)
 	c.network.locked(func() { n.host.off = true })
 	c.mu.Lock()
-	c.disks[name] = c.disks[name].CutPower()
+	c.disks[name] = how(c.disks[name])
 	c.mu.Unlock()
 	c.ending.Go(func() {
 		n.clients.Wait()
@@ -219,6 +229,37 @@ func (c *simCluster) leaderOf(queue string) (leader string, others []string) {
 		return info.Leader
 	})
 	return leader, slices.DeleteFunc(c.running(), func(name string) bool { return name == leader })
+}
+
+// metadataLeader also returns the other nodes that run.
+func (c *simCluster) metadataLeader() (leader string, others []string) {
+	c.t.Helper()
+	leader = c.awaitLeader(func() string {
+		for _, name := range c.running() {
+			if groups := c.node(name).ClusterStatus().Groups; groups[0].Leader == name {
+				return name
+			}
+		}
+		return ""
+	})
+	return leader, slices.DeleteFunc(c.running(), func(name string) bool { return name == leader })
+}
+
+// inEachGroup passes declare a name for each group, made of the prefix and a number. If all
+// that is durable is declared through it, equal numbers are in the same group.
+func (c *simCluster) inEachGroup(prefix string, declare func(name string)) (names []string) {
+	for i := range c.groups {
+		names = append(names, prefix+strconv.Itoa(i))
+		declare(names[i])
+	}
+	return names
+}
+
+func (c *simCluster) operator(name string) *broker.Operator {
+	c.t.Helper()
+	operator, err := c.node(name).Operator(c.node(name).LoginAs("guest"))
+	must(c.t, err)
+	return operator
 }
 
 // awaitLeader asks until it gets a name, since even a calm group has none during a handover.

@@ -50,12 +50,13 @@ type Step uint8
 
 // The steps before which Options.Stall is called.
 const (
-	Serving     Step = iota // a request, at its home
-	Replying                // to a request
-	Installing              // changes of the metadata
-	OpeningHome             // at the start of a term
-	ClosingHome             // after the end of a term
-	Forwarding              // a batch from an outbox
+	Serving        Step = iota // a request, at its home
+	Replying                   // to a request
+	Installing                 // changes of the metadata
+	OpeningHome                // at the start of a term
+	ClosingHome                // after the end of a term
+	ClosingReplica             // after the end of a session
+	Forwarding                 // a batch from an outbox
 )
 
 // Before marks the beginning of a step. Outside a simulation it does nothing.

@@ -69,6 +69,7 @@ func (s *session) start() (err error) {
 
 func (s *session) close() {
 	s.resign()
+	s.node.Before(ClosingReplica)
 	s.node.update(func() { s.open = nil })
 	s.stopBorrowing()
 	var err error
