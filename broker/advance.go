@@ -87,7 +87,8 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 			break
 		}
 		q.counts.Died++
-		if id := q.index.Take(); q.settings.deadLetter.enabled {
+		id := q.index.Take()
+		if !q.dropsDead() {
 			q.index.Doom(id, uint8(reason))
 		} else {
 			drops.Settle(q.index, id)
@@ -118,7 +119,8 @@ func (q *queue) overflows() bool {
 }
 
 func (q *queue) unused(now storage.Millis) bool {
-	return q.consumers.count == 0 && int64(now-q.lastUsed) >= q.settings.expires
+	idle := q.consumers.count == 0 && int64(now-q.lastUsed) >= q.settings.expires
+	return idle && q.site.topologyIsCurrent() // A policy may have lifted the limit.
 }
 
 func (q *queue) dispatch() bool {

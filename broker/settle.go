@@ -31,7 +31,7 @@ func (q *queue) settle(journal *storage.Batch, id storage.EntryID, s *Settlement
 	if h.Fate != 0 {
 		q.counts.Died++
 	}
-	if h.Fate != 0 && !q.settings.deadLetter.enabled {
+	if h.Fate != 0 && q.dropsDead() {
 		journal.Settle(q.index, id)
 		return
 	}
