@@ -72,6 +72,7 @@ func (h *home) open() {
 	}
 	if h.replica != nil {
 		h.resumeClosings()
+		h.recallConsumers()
 		for _, id := range h.replica.Indexes() {
 			if id&outboxID != 0 {
 				all = append(all, target{delay: h.outbox(cluster.Home(id &^ outboxID))})
