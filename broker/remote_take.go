@@ -3,7 +3,8 @@ package broker
 import "github.com/carbonmq/carbonmq/internal/cluster"
 
 func (r *remote) take(limit int, send func(*Delivery)) int {
-	if limit = min(limit, r.spec.Shared.room()); limit <= 0 {
+	limit = r.allowance(limit)
+	if limit <= 0 {
 		return 0
 	}
 	r.turn.Lock()
