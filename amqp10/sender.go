@@ -198,6 +198,15 @@ func (s *sender) sendHeld() {
 	}
 }
 
+// dropDepartures forgets the deliveries that have not left. It comes before the
+// source is closed.
+func (s *sender) dropDepartures() {
+	for i := range s.held {
+		s.unhold(s.held[i].size())
+	}
+	s.held = nil
+}
+
 func (s *sender) unhold(bytes int) {
 	c := s.session.conn
 	if c.leavingBytes >= listener.MaxUnfinishedBytes && c.leavingBytes-bytes < listener.MaxUnfinishedBytes {

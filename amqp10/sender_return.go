@@ -33,9 +33,6 @@ func (s *sender) release(with broker.Settlement) {
 			s.session.revoke(number, u, errLinkEnded)
 		}
 	}
-	for i := range s.held {
-		s.unhold(s.held[i].size())
-	}
-	s.held = nil
+	s.dropDepartures()
 	s.source.close(with)
 }

@@ -57,6 +57,13 @@ type alarms struct {
 	loop        sync.WaitGroup
 }
 
+func newAlarms(memoryLimit int64) alarms {
+	if memoryLimit == 0 {
+		memoryLimit = defaultMemoryLimit()
+	}
+	return alarms{memoryLimit: memoryLimit, diskChanged: make(chan struct{}, 1), stop: make(chan struct{})}
+}
+
 // Wake is how the store tells of a change.
 func (a *alarms) Wake() {
 	select {

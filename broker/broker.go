@@ -118,7 +118,7 @@ func open(o Options) (*Broker, error) {
 		o.Clock = clock.System{}
 	}
 	b := &Broker{
-		alarms:          alarms{memoryLimit: cmp.Or(o.MaxMemoryBytes, defaultMemoryLimit()), diskChanged: make(chan struct{}, 1), stop: make(chan struct{})},
+		alarms:          newAlarms(o.MaxMemoryBytes),
 		log:             o.Log,
 		sparseLog:       o.Log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute}),
 		clock:           o.Clock,

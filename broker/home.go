@@ -251,6 +251,8 @@ func (h *home) dispatch(op operation, from *cluster.Caller, r *reader) (fields, 
 		return h.attach(op, from, r)
 	case opCredit, opDrain, opTake, opCancel, opClose:
 		return h.serveConsumer(op, from, r)
+	case opRead:
+		return h.read(r)
 	case opInspect:
 		return h.inspect(r)
 	case opPurge, opDelete, opBrowse, opMove, opCancelHeld:

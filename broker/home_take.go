@@ -29,3 +29,6 @@ func (a *attachment) get() (reply fields, end storage.Position, err error) {
 func (f fields) delivery(d *Delivery) fields {
 	return f.uint(d.Lease.number).attempts(d.Attempts).message(&d.Message)
 }
+
+// read serves a request for part of a large message. No node sends one yet.
+func (h *home) read(*reader) (fields, error) { return nil, errBadRequest }

@@ -28,6 +28,7 @@ const (
 	opBrowse
 	opMove
 	opCancelHeld
+	opRead
 )
 
 // fields are a request or a reply while it is written.
