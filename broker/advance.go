@@ -64,6 +64,7 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 	if q.deleted || q.isStub() {
 		return false
 	}
+	q.followPolicies()
 	q.consumers.elect(q.settings.quorum)
 	q.wakeAt(now, q.index.Mature(now))
 	var drops storage.Batch

@@ -195,7 +195,8 @@ func (c *Client) resolveBinding(g *grant, spec Binding) (*binding, error) {
 }
 
 func (ch *change) addBinding(b *binding) error {
-	if err := b.source.vhost.checkRoom("bindings", len(b.source.vhost.bindings)); err != nil {
+	v := b.source.vhost
+	if err := ch.takeRoom(v, "bindings", len(v.bindings), maxObjects); err != nil {
 		return err
 	}
 	if err := checkArgumentNames(b.route.Arguments); err != nil {

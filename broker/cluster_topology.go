@@ -63,7 +63,7 @@ func (c *clustered) offer(ch *change) (done bool, err error) {
 		c.remember(records[i], o)
 	}
 	c.visible.Store(u.Generation)
-	ch.install()
+	c.startSweeps(ch.install())
 	c.finishInstalling(u)
 	return true, nil
 }
@@ -98,7 +98,7 @@ func (c *clustered) installUpdates() {
 				return
 			}
 		}
-		c.broker.spread()
+		c.startSweeps(c.broker.spread())
 		c.finishInstalling(u)
 	}
 }
@@ -189,11 +189,9 @@ func (c *clustered) displace(stub target) {
 	}
 }
 
-func (c *clustered) applyPolicies(stub *queue) {
-	for h := range c.homes {
-		if twin := h.twins[stub.id()].queue; twin != nil {
-			twin.applyPolicies()
-			twin.poke()
-		}
+// startSweeps does not wait for them, so that the next change can be installed.
+func (c *clustered) startSweeps(sweeps []policySweep) {
+	for _, sweep := range sweeps {
+		go c.broker.background.run(sweep.run)
 	}
 }

@@ -125,6 +125,7 @@ func (b *Batch) lock() storage.Millis {
 	for _, t := range w.locked {
 		if t.queue != nil {
 			t.queue.index.Lock()
+			t.queue.followPolicies()
 		} else {
 			t.delay.index.Lock()
 		}

@@ -105,7 +105,7 @@ func (ch *change) addQueue(v *vhost, spec QueueSpec, declarer *Client) (*queue, 
 	}
 	if q.volatile = isReplyName(spec.Name); !q.volatile {
 		count := len(v.queues) - v.volatileQueues + ch.queues[v]
-		if err := cmp.Or(v.settings.Load().Limits.check(MaxQueues, count, "vhost", v.name), v.checkRoom("queues", count)); err != nil {
+		if err := cmp.Or(ch.vhostSettings(v.name).Limits.check(MaxQueues, count, "vhost", v.name), v.checkRoom("queues", count)); err != nil {
 			return nil, err
 		}
 	}

@@ -42,13 +42,12 @@ type exchange struct {
 
 	published, unroutable, unmatchedKeys atomic.Uint64
 
+	settings atomic.Pointer[exchangeSettings] // Read through currentSettings.
+
 	// Guarded by vhost.mu.
-	router       routing.Router[destination] // nil for the default exchange
-	alternate    string
-	hasAlternate bool
-	policies     AppliedPolicies
-	outgoing     bindingSet
-	incoming     bindingSet
+	router   routing.Router[destination] // nil for the default exchange
+	outgoing bindingSet
+	incoming bindingSet
 }
 
 func (v *vhost) newExchange(id objectID, spec ExchangeSpec) (*exchange, error) {
@@ -60,7 +59,7 @@ func (v *vhost) newExchange(id objectID, spec ExchangeSpec) (*exchange, error) {
 	if x.router, err = routing.New[destination](spec.Type, spec.Arguments); err != nil {
 		return nil, refuse(Invalid, "cannot declare %s: %v", x, err)
 	}
-	x.alternate, x.hasAlternate, err = alternateOf(x, spec.Arguments)
+	_, _, err = alternateOf(x, spec.Arguments)
 	return x, err
 }
 
@@ -100,7 +99,6 @@ func (x *exchange) install() {
 	if x.spec.Type == routing.Delayed {
 		x.delay = newDelay(x)
 	}
-	x.applyPolicies()
 	x.vhost.edit(func() { x.vhost.exchanges[x.spec.Name] = x })
 }
 
@@ -120,9 +118,7 @@ func (x *exchange) counts() ExchangeCounts {
 
 // info counts the held messages unless they are at a home that is out of scope.
 func (x *exchange) info(in scope) ExchangeInfo {
-	x.vhost.mu.RLock()
-	info := ExchangeInfo{ExchangeSpec: x.spec, AppliedPolicies: x.policies, ExchangeCounts: x.counts(), VirtualHost: x.vhost.name}
-	x.vhost.mu.RUnlock()
+	info := ExchangeInfo{ExchangeSpec: x.spec, AppliedPolicies: x.currentSettings().policies, ExchangeCounts: x.counts(), VirtualHost: x.vhost.name}
 	if d := x.delay; d != nil && !d.isStub() {
 		info.Held = d.count()
 	} else if d != nil {
@@ -159,7 +155,7 @@ func (c *Client) DeclareExchange(spec ExchangeSpec) (created bool, err error) {
 }
 
 func (ch *change) addExchange(v *vhost, spec ExchangeSpec) (*exchange, error) {
-	if err := cmp.Or(checkNewName("exchange", spec.Name), checkArgumentNames(spec.Arguments), v.checkRoom("exchanges", len(v.exchanges))); err != nil {
+	if err := cmp.Or(checkNewName("exchange", spec.Name), checkArgumentNames(spec.Arguments), ch.takeRoom(v, "exchanges", len(v.exchanges), maxObjects)); err != nil {
 		return nil, err
 	}
 	x, err := v.newExchange(ch.newID(), spec)

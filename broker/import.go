@@ -46,6 +46,12 @@ func (d Definitions) plan() (plan func(*change) error, err error) {
 			return nil, err
 		}
 	}
+	policies := make([][]policyDraft, len(d.VirtualHosts))
+	for i, def := range d.VirtualHosts {
+		if policies[i], err = def.draftPolicies(); err != nil {
+			return nil, err
+		}
+	}
 	return func(ch *change) error {
 		for i, u := range d.Users {
 			if _, err := ch.putUser(u, hashes[i]); err != nil {
@@ -58,8 +64,8 @@ func (d Definitions) plan() (plan func(*change) error, err error) {
 			}
 		}
 		planned := map[string]*plannedVhost{}
-		for _, def := range d.VirtualHosts {
-			v, err := ch.importVhost(def)
+		for i, def := range d.VirtualHosts {
+			v, err := ch.importVhost(def, policies[i])
 			if err != nil {
 				return inEntry("vhost '"+def.Name+"'", err)
 			}
@@ -72,6 +78,22 @@ func (d Definitions) plan() (plan func(*change) error, err error) {
 		}
 		return nil
 	}, nil
+}
+
+// draftPolicies refuses too many before it spends memory on their patterns.
+func (def VirtualHostDefinition) draftPolicies() ([]policyDraft, error) {
+	names := map[policyKey]bool{}
+	for _, p := range def.Policies {
+		names[policyKey{p.Name, p.Operator}] = true
+		if len(names) > maxPolicies {
+			return nil, refuse(LimitReached, "vhost '%s' would pass the limit of %d policies", def.Name, maxPolicies)
+		}
+	}
+	drafts := make([]policyDraft, len(def.Policies))
+	for i, p := range def.Policies {
+		drafts[i] = draftPolicy(p)
+	}
+	return drafts, nil
 }
 
 // inEntry has an error name the entry at fault, once.
@@ -90,7 +112,7 @@ func (o *Operator) Import(d Definitions) error {
 	return o.broker.Import(d)
 }
 
-func (ch *change) importVhost(def VirtualHostDefinition) (v *vhost, err error) {
+func (ch *change) importVhost(def VirtualHostDefinition, policies []policyDraft) (v *vhost, err error) {
 	var spec VirtualHost
 	if def.Settings != nil {
 		spec = *def.Settings
@@ -111,7 +133,7 @@ func (ch *change) importVhost(def VirtualHostDefinition) (v *vhost, err error) {
 			return nil, fmt.Errorf("topic permission of user '%s': %w", p.User, err)
 		}
 	}
-	for _, p := range def.Policies {
+	for _, p := range policies {
 		if _, err := ch.putPolicy(v, p); err != nil {
 			return nil, err
 		}

@@ -68,7 +68,31 @@ func (r *record) limits() Limits {
 
 func (v *vhost) checkRoom(kind string, count int) error {
 	if count >= maxObjects {
-		return refuse(LimitReached, "vhost '%s' has reached the limit of %d %s", v.name, maxObjects, kind)
+		return v.errFull(kind, maxObjects)
 	}
+	return nil
+}
+
+func (v *vhost) errFull(kind string, limit int) error {
+	return refuse(LimitReached, "vhost '%s' has reached the limit of %d %s", v.name, limit, kind)
+}
+
+// A tally names the objects of one kind in one virtual host.
+type tally struct {
+	vhost *vhost
+	kind  string
+}
+
+// takeRoom counts one more object towards a limit, on top of those that are installed
+// and those that the change has added so far.
+func (ch *change) takeRoom(v *vhost, kind string, installed, limit int) error {
+	key := tally{v, kind}
+	if installed+ch.tallies[key] >= limit {
+		return v.errFull(kind, limit)
+	}
+	if ch.tallies == nil {
+		ch.tallies = map[tally]int{}
+	}
+	ch.tallies[key]++
 	return nil
 }

@@ -62,25 +62,39 @@ type policyKey struct {
 	operator bool
 }
 
-// A policy never changes; an update replaces it.
+// A policy never changes once it is installed; an update replaces it.
 type policy struct {
 	objectID
 	vhost *vhost
 	Policy
 	pattern *pattern.Pattern
+	since   uint64 // The version of the first policySet that has it; set by install.
 }
 
 func (p *policy) String() string { return p.vhost.describe(p.kind(), p.Name) }
 
-func (v *vhost) newPolicy(id objectID, spec Policy) (*policy, error) {
+// A policyDraft is a policy whose pattern has been compiled, which is too slow to do
+// under topologyMu for thousands of them.
+type policyDraft struct {
+	Policy
+	pattern    *pattern.Pattern
+	patternErr error
+}
+
+func draftPolicy(spec Policy) policyDraft {
+	compiled, err := pattern.Compile(spec.Pattern)
+	return policyDraft{spec, compiled, err}
+}
+
+func (v *vhost) newPolicy(id objectID, draft policyDraft) (*policy, error) {
+	spec := draft.Policy
 	spec.VirtualHost, spec.ApplyTo = v.name, cmp.Or(spec.ApplyTo, "all")
-	p := &policy{objectID: id, vhost: v, Policy: spec}
-	err := checkName(spec.kind(), spec.Name)
-	if err != nil {
+	p := &policy{objectID: id, vhost: v, Policy: spec, pattern: draft.pattern}
+	if err := checkName(spec.kind(), spec.Name); err != nil {
 		return nil, err
 	}
-	if p.pattern, err = pattern.Compile(spec.Pattern); err != nil {
-		return nil, refuse(Invalid, "invalid pattern for %s: %v", p, err)
+	if draft.patternErr != nil {
+		return nil, refuse(Invalid, "invalid pattern for %s: %v", p, draft.patternErr)
 	}
 	if !slices.Contains(policyTargets, spec.ApplyTo) {
 		return nil, refuse(Invalid, "invalid apply-to '%s' for %s: want one of %s", spec.ApplyTo, p, strings.Join(policyTargets, ", "))
@@ -106,13 +120,13 @@ func (p *policy) checkDefinition() error {
 	return err
 }
 
-func (ch *change) putPolicy(v *vhost, spec Policy) (created bool, err error) {
+func (ch *change) putPolicy(v *vhost, spec policyDraft) (created bool, err error) {
 	key := objectKey{kind: spec.kind(), vhost: v, name: spec.Name}
 	old, id := planned(ch, key, v.policies[policyKey{spec.Name, spec.Operator}]), ch.newID()
 	if old != nil {
 		id = old.objectID
-	} else if len(v.policies) >= maxPolicies {
-		return false, refuse(LimitReached, "vhost '%s' has reached the limit of %d policies", v.name, maxPolicies)
+	} else if err := ch.takeRoom(v, "policies", len(v.policies), maxPolicies); err != nil {
+		return false, err
 	}
 	p, err := v.newPolicy(id, spec)
 	if err == nil {
@@ -132,13 +146,15 @@ func (p *policy) record() message.Table {
 
 func (v *vhost) loadPolicy(id objectID, r *record) (object, error) {
 	priority, _ := message.Integer(r.fields["priority"])
-	return v.newPolicy(id, Policy{
+	return v.newPolicy(id, draftPolicy(Policy{
 		Name: r.text("name"), Operator: r.flag("operator"), Pattern: r.text("pattern"),
 		ApplyTo: r.text("apply_to"), Priority: priority, Definition: r.table("definition"),
-	})
+	}))
 }
 
 func (p *policy) install() {
+	p.since = p.vhost.policySet.Load().version + 1
+	p.vhost.newPolicies = append(p.vhost.newPolicies, p)
 	p.vhost.editPolicies(func() { p.vhost.policies[policyKey{p.Name, p.Operator}] = p })
 }
 
@@ -178,8 +194,12 @@ func policyTag(operator bool) string {
 // PutPolicy creates or replaces a policy, which acts at once. It is for
 // policymakers, or with an operator policy for administrators.
 func (o *Operator) PutPolicy(spec Policy) (created bool, err error) {
+	if err := o.Require(policyTag(spec.Operator)); err != nil {
+		return false, err
+	}
+	draft := draftPolicy(spec)
 	err = o.changeIn(policyTag(spec.Operator), spec.VirtualHost, func(ch *change, v *vhost) error {
-		created, err = ch.putPolicy(v, spec)
+		created, err = ch.putPolicy(v, draft)
 		return err
 	})
 	return created, err

@@ -7,32 +7,27 @@ import (
 	"github.com/carbonmq/carbonmq/message"
 )
 
+// A change of policies takes effect in two steps.
+//
+// Under topologyMu, the change only publishes a new policySet. From that moment the set
+// is in force: a queue compares versions whenever it is about to use its settings, and
+// catches up if it is behind, and so does an exchange. Thus the next publish obeys a change
+// that has returned, on every node, however many queues have yet to hear of it.
+//
+// Then a sweep visits every queue, so that the idle ones also trim their backlogs and set
+// their timers. It holds no lock but that of one queue at a time.
+
 // AppliedPolicies are the policies that govern a queue or an exchange.
 type AppliedPolicies struct {
 	Policy, OperatorPolicy string        // names; empty for none
 	EffectivePolicy        message.Table // both merged; must not be changed
 }
 
-// What follows needs topologyMu.
-
-// policiesFor merges the best match of each kind. Among equal priorities the first
-// name wins, so that a restart changes nothing.
-func (v *vhost) policiesFor(name string, targets ...string) (applied AppliedPolicies) {
-	if len(v.policies) == 0 {
-		return applied
-	}
-	best := map[bool]*policy{}
-	for _, p := range v.policies {
-		old := best[p.Operator]
-		if (old == nil || p.Priority > old.Priority || p.Priority == old.Priority && p.Name < old.Name) &&
-			(p.ApplyTo == "all" || slices.Contains(targets, p.ApplyTo)) && p.pattern.Matches(name) {
-			best[p.Operator] = p
-		}
-	}
-	if p := best[false]; p != nil {
+func (m policyMatch) applied() (applied AppliedPolicies) {
+	if p := m.ordinary; p != nil {
 		applied.Policy, applied.EffectivePolicy = p.Name, p.Definition
 	}
-	if p := best[true]; p != nil {
+	if p := m.operator; p != nil {
 		applied.OperatorPolicy, applied.EffectivePolicy = p.Name, merge(applied.EffectivePolicy, p.Definition)
 	}
 	return applied
@@ -54,13 +49,9 @@ func merge(under, over message.Table) message.Table {
 	return merged
 }
 
-// governed returns the queue's settings under the present policies.
-func (q *queue) governed() (queueSettings, AppliedPolicies) {
+// settingsUnder returns the queue's settings under these policies.
+func (q *queue) settingsUnder(applied AppliedPolicies) queueSettings {
 	isQuorum := q.spec.Arguments[argQueueType] == quorum
-	applied := q.vhost.policiesFor(q.spec.Name, "queues", q.typeName()+"_queues")
-	if q.volatile {
-		applied = AppliedPolicies{}
-	}
 	arguments := q.spec.Arguments
 	if len(applied.EffectivePolicy) > 0 {
 		declared := message.Table{}
@@ -75,49 +66,131 @@ func (q *queue) governed() (queueSettings, AppliedPolicies) {
 		}
 	}
 	settings, _ := readArguments(q, arguments) // each value has been checked
-	return settings, applied
+	return settings
 }
 
+// applyPolicies gives a new queue or twin its settings.
 func (q *queue) applyPolicies() {
-	settings, applied := q.governed()
 	q.index.Lock()
 	defer q.index.Unlock()
+	q.policyMatch = q.matchIn(q.vhost.policySet.Load())
+	q.obeyMatch()
+}
+
+// followPolicies brings the settings up to the policies in force. Whoever is about to
+// decide by the settings calls it first. It needs the queue's lock.
+func (q *queue) followPolicies() {
+	if q.policyMatch.version != q.vhost.policySet.Load().version {
+		q.rematchPolicies()
+	}
+}
+
+func (q *queue) rematchPolicies() {
+	old := q.policyMatch
+	q.policyMatch = q.matchIn(q.vhost.policySet.Load())
+	changed := q.policyMatch.ordinary != old.ordinary || q.policyMatch.operator != old.operator
+	if changed && !q.deleted {
+		q.obeyMatch()
+	}
+}
+
+func (q *queue) matchIn(set *policySet) policyMatch {
+	if q.volatile {
+		return policyMatch{version: set.version}
+	}
+	return set.rematch(q.policyMatch, q.typeName()+"_queues", q.spec.Name)
+}
+
+// obeyMatch needs the queue's lock.
+func (q *queue) obeyMatch() {
+	applied := q.policyMatch.applied()
+	settings := q.settingsUnder(applied)
+	now := q.vhost.broker.now()
 	if settings.expires != q.settings.expires {
-		q.lastUsed = q.vhost.broker.now()
+		q.lastUsed = now
 	}
 	q.settings, q.policies = settings, applied
 	q.showsCounts.Store(settings.quorum || settings.deliveryLimit != noLimit)
 	for _, c := range q.consumers.all() {
-		c.armTimeout(q.vhost.broker.now())
+		c.armTimeout(now)
 	}
 }
 
-func (x *exchange) applyPolicies() {
-	if x.router == nil {
-		return
+// exchangeSettings are what an exchange's arguments and one set of policies come to.
+// They never change.
+type exchangeSettings struct {
+	match        policyMatch
+	policies     AppliedPolicies
+	alternate    string
+	hasAlternate bool
+}
+
+// currentSettings returns the settings under the policies in force. It needs no lock.
+func (x *exchange) currentSettings() *exchangeSettings {
+	// In this order, the settings cannot be from a later set than the one that is loaded.
+	old := x.settings.Load()
+	set := x.vhost.policySet.Load()
+	if old != nil && old.match.version == set.version {
+		return old
 	}
-	applied := x.vhost.policiesFor(x.spec.Name, "exchanges")
-	if _, relevant := applied.EffectivePolicy[argAlternateExchange]; !relevant {
-		applied = AppliedPolicies{}
+	s := &exchangeSettings{match: policyMatch{version: set.version}}
+	if x.router != nil { // No policy governs the default exchange.
+		var known policyMatch
+		if old != nil {
+			known = old.match
+		}
+		s.match = set.rematch(known, targetExchanges, x.spec.Name)
+	}
+	applied := s.match.applied()
+	if _, relevant := applied.EffectivePolicy[argAlternateExchange]; relevant {
+		s.policies = applied
 	}
 	// Both values have been checked.
-	alternate, ok, _ := alternateOf(x, x.spec.Arguments)
-	if !ok {
-		alternate, ok, _ = alternateOf(x, applied.EffectivePolicy)
+	s.alternate, s.hasAlternate, _ = alternateOf(x, x.spec.Arguments)
+	if !s.hasAlternate {
+		s.alternate, s.hasAlternate, _ = alternateOf(x, s.policies.EffectivePolicy)
 	}
-	x.vhost.edit(func() { x.alternate, x.hasAlternate, x.policies = alternate, ok, applied })
+	x.settings.Store(s)
+	return s
 }
 
-func (v *vhost) applyPolicies() {
-	for _, x := range v.exchanges {
-		x.applyPolicies()
+// A policySweep brings one set of policies to the queues of a virtual host.
+type policySweep struct {
+	vhost *vhost
+	set   *policySet
+	homes []*home // Those that this node serves. One that opens later starts with the new set.
+}
+
+// newPolicySweep needs topologyMu.
+func (v *vhost) newPolicySweep() policySweep {
+	s := policySweep{vhost: v, set: v.policySet.Load()}
+	if c := v.broker.cluster; c != nil {
+		s.homes = slices.Collect(maps.Keys(c.homes))
 	}
-	for _, q := range v.queues {
-		if q.applyPolicies(); v.broker.running {
-			q.poke()
+	return s
+}
+
+// run must be called without topologyMu. It leaves off when a later sweep has taken over.
+func (s policySweep) run() {
+	v := s.vhost
+	v.mu.RLock()
+	queues := slices.Collect(maps.Values(v.queues))
+	v.mu.RUnlock()
+	for _, q := range queues {
+		if v.policySet.Load() != s.set {
+			return
 		}
-		if q.isStub() {
-			v.broker.cluster.applyPolicies(q)
+		v.broker.background.run(q.catchUpWithPolicies)
+		for _, h := range s.homes {
+			if twin := h.twin(uint64(q.id())).queue; twin != nil {
+				h.background.run(twin.catchUpWithPolicies)
+			}
 		}
 	}
+}
+
+func (q *queue) catchUpWithPolicies() {
+	q.index.Lock()
+	q.followPolicies()
+	q.unlock()
 }

@@ -39,6 +39,8 @@ type queue struct {
 	burying    bool           // one at a time, which keeps dead letters in order
 	closing    bool           // its deletion is on its way to disk; it takes no messages or consumers
 	deleted    bool
+
+	policyMatch policyMatch // What settings and policies follow from; under the same lock.
 }
 
 func (v *vhost) newQueue(id objectID, spec QueueSpec) (*queue, error) {
@@ -186,6 +188,7 @@ func (q *queue) deleteIfDeserted() {
 func (q *queue) info() QueueInfo {
 	q.index.Lock()
 	defer q.index.Unlock()
+	q.followPolicies()
 	return QueueInfo{
 		QueueSpec: q.spec, VirtualHost: q.vhost.name, Type: q.typeName(), AppliedPolicies: q.policies, Counts: q.counts,
 		Ready: q.index.Ready(), ReadyBytes: q.index.ReadyBytes(), Unsettled: q.index.Out(), Waiting: q.index.Waiting(),

@@ -90,11 +90,12 @@ func (r *router) route(v *vhost, m *message.Message, why purpose) (*route, error
 	if x == nil {
 		return nil, v.notFound("exchange", string(m.Exchange))
 	}
+	version := v.version.Load() // It may rise during the walk, which makes the route stale.
 	if err := r.walk(x, m, why); err != nil {
 		return nil, err
 	}
 	if r.reusable {
-		r.version = v.version.Load()
+		r.version = version
 		r.key, r.cc, r.bcc = append(r.key[:0], m.Key...), append(r.cc[:0], m.CC...), append(r.bcc[:0], m.BCC...)
 	}
 	return &r.last, nil
@@ -117,17 +118,27 @@ func (r *router) walk(first *exchange, m *message.Message, why purpose) error {
 		if i == 0 {
 			r.last.unmatched = unmatched
 		}
-		if !matched && x.hasAlternate {
-			if alternate := x.vhost.exchanges[x.alternate]; alternate != nil {
-				r.visit(alternate)
-				if r.trace != nil {
-					r.trace(Step{Binding{Source: x.spec.Name, Destination: x.alternate, ToExchange: true}, -1, true})
-				}
-			}
+		if !matched {
+			r.visitAlternate(x)
 		}
 	}
 	r.last.targets = sortedSet(r.last.targets)
 	return nil
+}
+
+func (r *router) visitAlternate(x *exchange) {
+	settings := x.currentSettings()
+	if !settings.hasAlternate {
+		return
+	}
+	alternate := x.vhost.exchanges[settings.alternate]
+	if alternate == nil {
+		return
+	}
+	r.visit(alternate)
+	if r.trace != nil {
+		r.trace(Step{Binding{Source: x.spec.Name, Destination: settings.alternate, ToExchange: true}, -1, true})
+	}
 }
 
 func (r *router) hold(x *exchange, m *message.Message, why purpose) (held bool, err error) {

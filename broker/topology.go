@@ -38,6 +38,7 @@ type change struct {
 	unbound   map[*exchange]int    // removed bindings of each auto-delete exchange
 	undo      func()               // for when it cannot be stored
 	homes     map[cluster.Home]int // how many are added to each
+	tallies   map[tally]int        // how many policies, exchanges and bindings are added
 }
 
 // change makes the change that plan describes, unless plan fails. In a cluster, plan runs
@@ -46,44 +47,57 @@ func (b *Broker) change(plan func(*change) error) error {
 	if b.cluster != nil {
 		return b.cluster.change(plan)
 	}
+	sweeps, err := b.changeAlone(plan)
+	for _, sweep := range sweeps {
+		sweep.run()
+	}
+	return err
+}
+
+// changeAlone is the part of a single node's change that holds topologyMu.
+func (b *Broker) changeAlone(plan func(*change) error) ([]policySweep, error) {
 	b.topologyMu.Lock()
 	defer b.topologyMu.Unlock()
 	ch := change{broker: b}
 	if err := plan(&ch); err != nil {
-		return err
+		return nil, err
 	}
 	records, err := ch.records(object.durable)
 	if err == nil {
 		err = b.store.UpdateMetadata(records)
 	}
-	if err == nil {
-		ch.install()
-	} else if ch.undo != nil {
-		ch.undo()
+	if err != nil {
+		if ch.undo != nil {
+			ch.undo()
+		}
+		return nil, err
 	}
-	return err
+	return ch.install(), nil
 }
 
-func (ch *change) install() {
+func (ch *change) install() []policySweep {
 	for _, o := range ch.removed {
 		o.uninstall()
 	}
 	for _, o := range ch.added {
 		o.install()
 	}
-	ch.broker.spread()
+	return ch.broker.spread()
 }
 
-// spread brings changes of access and of policies to what they govern.
-func (b *Broker) spread() {
+// spread puts changes of access and of policies in force. The sweeps that it returns
+// must be run without topologyMu.
+func (b *Broker) spread() (sweeps []policySweep) {
 	if b.accessChanged {
 		b.accessChanged = false
 		b.regrant()
 	}
 	for v := range b.policiesChanged {
-		v.applyPolicies()
+		v.publishPolicies()
+		sweeps = append(sweeps, v.newPolicySweep())
 	}
 	clear(b.policiesChanged)
+	return sweeps
 }
 
 // An objectKey names an object that an update replaces under the same id.
@@ -152,7 +166,7 @@ func (ch *change) records(kept func(object) bool) (records []storage.Record, err
 }
 
 func (b *Broker) loadTopology() error {
-	defer b.spread()
+	defer b.spread() // A start needs no sweep, because it resumes every queue.
 	return b.store.LoadMetadata(func(stored storage.Record) error {
 		o, err := b.load(objectID(stored.ID), stored.Value)
 		if err != nil {

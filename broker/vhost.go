@@ -37,7 +37,11 @@ type vhost struct {
 	retiredQueues    QueueCounts
 	retiredExchanges ExchangeCounts
 
-	volatileQueues int // guarded by broker.topologyMu
+	// Guarded by broker.topologyMu.
+	volatileQueues int
+	newPolicies    []*policy // Installed, but in no policySet yet.
+
+	policySet atomic.Pointer[policySet] // The policies in force.
 
 	// version rises with every edit, which ends the life of cached routes.
 	version atomic.Uint64
@@ -56,6 +60,7 @@ func (b *Broker) newVhost(name string) *vhost {
 		exchanges: map[string]*exchange{}, queues: map[string]*queue{},
 		bindings: map[bindingIdentity]*binding{}, delays: map[objectID]*delay{},
 	}
+	v.policySet.Store(new(policySet))
 	v.exchanges[""] = &exchange{vhost: v, spec: ExchangeSpec{Type: routing.Direct, Durable: true}}
 	for _, spec := range builtInExchanges {
 		x, err := v.newExchange(0, spec)

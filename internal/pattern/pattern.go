@@ -30,6 +30,8 @@ var (
 
 // A Pattern is an unanchored expression. It is safe for concurrent use.
 type Pattern struct {
+	expr         string
+	clues        []clue // For an Index.
 	matchesAll   bool
 	linear       *regexp.Regexp
 	backtracking *regexp2.Regexp // for what regexp refuses, such as look-ahead
@@ -42,14 +44,14 @@ func Compile(expr string) (*Pattern, error) {
 		return nil, fmt.Errorf("a pattern of %d bytes; the limit is %d", len(expr), maxBytes)
 	}
 	if linear, err := regexp.Compile(expr); err == nil {
-		return &Pattern{linear: linear, matchesAll: expr == "" || expr == ".*"}, nil
+		return &Pattern{expr: expr, clues: cluesOf(expr), linear: linear, matchesAll: expr == "" || expr == ".*"}, nil
 	}
 	backtracking, err := regexp2.Compile(expr)
 	if err != nil {
 		return nil, err
 	}
 	backtracking.MatchTimeout = timeLimit
-	return &Pattern{backtracking: backtracking}, nil
+	return &Pattern{expr: expr, backtracking: backtracking}, nil
 }
 
 // Matches reports whether the expression occurs in text. A nil Pattern matches
