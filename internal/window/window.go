@@ -8,8 +8,13 @@ import (
 	"slices"
 )
 
-// keptSlots is the capacity that an empty window may hold on to.
-const keptSlots = 4096
+const (
+	// keptSlots is the capacity that an empty window may hold on to until Shrink.
+	keptSlots = 4096
+	// Shrink moves the values out of more than sparseSlots if only one in sparseness is used.
+	sparseSlots = 64
+	sparseness  = 32
+)
 
 type slot[T any] struct {
 	number  uint64
@@ -39,7 +44,7 @@ func (w *Window[T]) Add(number uint64) *T {
 		w.slots = slices.DeleteFunc(w.slots, func(s slot[T]) bool { return s.removed })
 		w.first = 0
 	}
-	w.slots = append(w.slots, slot[T]{})
+	w.slots = Push(w.slots, slot[T]{})
 	w.count++
 	s := &w.slots[len(w.slots)-1]
 	s.number = number
@@ -75,13 +80,47 @@ func (w *Window[T]) Remove(number uint64) (value T, ok bool) {
 	return value, true
 }
 
+// Shrink gives back the memory of a window that is empty, or holds a small part of what it
+// once did. It is cheap enough to follow each Remove, and it invalidates the pointers that
+// Get and Range gave out.
+func (w *Window[T]) Shrink() {
+	if cap(w.slots) > ownElements && w.count <= cap(w.slots)/sparseness {
+		w.compact()
+	}
+}
+
+func (w *Window[T]) compact() {
+	if w.count > 0 && cap(w.slots) <= sparseSlots {
+		return
+	}
+	smaller := borrow[slot[T]](2 * w.count)
+	for _, s := range w.slots[w.first:] {
+		if !s.removed {
+			smaller = append(smaller, s)
+		}
+	}
+	giveBack(w.slots)
+	w.slots, w.first = smaller, 0
+}
+
 // Range yields the values numbered first to last, inclusive, in order. The
-// loop's body may call Remove, but not Append.
+// loop's body may call Remove and Shrink, but not Append.
 func (w *Window[T]) Range(first, last uint64) iter.Seq2[uint64, *T] {
 	return func(yield func(uint64, *T) bool) {
 		for i := w.search(first); i < len(w.slots) && w.slots[i].number <= last; i++ {
-			if s := &w.slots[i]; !s.removed && !yield(s.number, &s.value) {
+			s := &w.slots[i]
+			if s.removed {
+				continue
+			}
+			number, capacity := s.number, cap(w.slots)
+			if !yield(number, &s.value) {
 				return
+			}
+			if cap(w.slots) != capacity { // The slots have moved.
+				if number == last {
+					return
+				}
+				i = w.search(number+1) - 1
 			}
 		}
 	}
