@@ -2,6 +2,7 @@ package broker
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/storage"
@@ -26,7 +27,8 @@ type Moved struct {
 
 // Move takes up to limit messages from the head of one queue to the tail of another,
 // in one atomic step; if that queue refuses any, none moves. It needs read access to
-// the source and write access to the default exchange.
+// the source and write access to the default exchange. Expired messages die in the source,
+// and the others keep what is left of their own TTL.
 func (c *Client) Move(from, to string, limit int) (Moved, error) {
 	destination, err := c.vhost.queue(to)
 	if err == nil && (from == to || destination.volatile) {
@@ -74,10 +76,13 @@ func (q *queue) move(destination *queue, limit int) (result Moved, err error) {
 	defer f.release()
 	b, m := &Batch{site: q.site}, &f.delivery.Message
 	var moving, staying []storage.EntryID
-	for len(moving) < limit && len(moving)+len(staying) < maxMoveMessages && b.Bytes() < maxMoveBytes {
-		if f.entries = q.takeReady(f.entries[:0], limit-len(moving)); len(f.entries) == 0 {
+	for seen := 0; len(moving) < limit && seen < maxMoveMessages && b.Bytes() < maxMoveBytes; {
+		var died int
+		f.entries, died = q.takeLive(f.entries[:0], limit-len(moving))
+		if len(f.entries)+died == 0 {
 			break
 		}
+		seen += len(f.entries) + died
 		f.reader.Load(q.site.store, f.entries)
 		for i, e := range f.entries {
 			to := destination
@@ -97,6 +102,7 @@ func (q *queue) move(destination *queue, limit int) (result Moved, err error) {
 			moving = append(moving, e.ID)
 			// The source may have kept a transient message for good, as quorum queues do.
 			m.Durable = m.Durable || e.ID.Durable()
+			q.shortenTTL(m, e.Deadline)
 			b.remove(target{queue: q}, e.ID)
 			b.add(m, r)
 			b.publishes[len(b.publishes)-1].mandatory = true
@@ -112,14 +118,44 @@ func (q *queue) move(destination *queue, limit int) (result Moved, err error) {
 	return result, err
 }
 
-func (q *queue) takeReady(entries []storage.Taken, limit int) []storage.Taken {
+// takeLive takes ready messages from the head. Expired ones that it comes to die as they would
+// before a consumer, and it counts them.
+func (q *queue) takeLive(entries []storage.Taken, limit int) (live []storage.Taken, died int) {
 	q.index.Lock()
-	defer q.index.Unlock()
-	for bytes := 0; len(entries) < limit && bytes < takeBytes && q.index.Peek() != nil; {
-		entries = append(entries, q.index.Taken(q.index.Take()))
-		bytes += int(entries[len(entries)-1].Size)
+	defer q.unlock()
+	now, diedBefore := q.vhost.broker.now(), q.counts.Died
+	for bytes := 0; len(entries) < limit && bytes < takeBytes && died < maxDying; {
+		e := q.index.Peek()
+		if e != nil && expired(e, now) {
+			q.advance(now)
+			died = int(q.counts.Died - diedBefore)
+			e = q.index.Peek()
+		}
+		// Advancing leaves an expired message at the head only if it has met its bound.
+		if e == nil || expired(e, now) {
+			break
+		}
+		taken := q.index.Taken(q.index.Take())
+		entries = append(entries, taken)
+		bytes += int(taken.Size)
 	}
-	return entries
+	return entries, died
+}
+
+// shortenTTL leaves a message what remains of its own TTL, so that a move does not lengthen its
+// life. The source's x-message-ttl is for the time in the source, and does not follow it.
+func (q *queue) shortenTTL(m *message.Message, deadline storage.Millis) {
+	if !m.HasTTL || deadline == 0 {
+		return
+	}
+	q.index.Lock()
+	queueTTL := q.settings.messageTTL
+	q.index.Unlock()
+	own := m.TTL.Milliseconds()
+	// The deadline is the time of its arrival and the shorter of the two TTLs.
+	arrived := deadline - storage.Millis(min(own, queueTTL))
+	age := int64(q.vhost.broker.now() - arrived)
+	m.TTL = time.Duration(own-min(max(age, 0), own)) * time.Millisecond
 }
 
 func (q *queue) putBack(ids []storage.EntryID) (ready int) {
