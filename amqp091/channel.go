@@ -209,14 +209,32 @@ func (ch *channel) sendClose() {
 }
 
 // release gives back all that the channel holds. The connection's batch must be empty.
-func (ch *channel) release() {
-	ch.cancelConsumers()
+func (ch *channel) release() { broker.CloseConsumers(ch.letGo(nil), channelEnded) }
+
+// channelEnded settles what a channel leaves unacknowledged.
+var channelEnded = broker.Settlement{Outcome: broker.Requeue, Failed: true}
+
+// letGo empties the channel, and appends the consumers that the caller must close: its own,
+// and the holders of its unacknowledged deliveries.
+func (ch *channel) letGo(consumers []*broker.Consumer) []*broker.Consumer {
+	for _, c := range ch.consumers {
+		c.forget()
+		consumers = append(consumers, c.queue)
+	}
 	ch.dropArrival()
 	if ch.tx != nil {
 		ch.resetTransaction()
 	}
-	ch.requeueAll(true)
+	var last *broker.Consumer
+	for tag, u := range ch.unacked.All() {
+		if holder := u.lease.Holder(); holder != last && holder != nil {
+			consumers = append(consumers, holder)
+			last = holder
+		}
+		ch.forget(tag)
+	}
 	ch.listing.Close()
+	return consumers
 }
 
 func (ch *channel) remove() {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire091"
@@ -97,13 +98,11 @@ func (c *connection) Release() {
 	}
 	c.client = nil
 	c.batch.Discard() // only a panic leaves something in it
-	// All consumers stop first, lest one be handed what another gives back.
+	var consumers []*broker.Consumer
 	for _, ch := range c.channels {
-		ch.cancelConsumers()
+		consumers = ch.letGo(consumers)
 	}
-	for _, ch := range c.channels {
-		ch.release()
-	}
+	broker.CloseConsumers(consumers, channelEnded)
 	client.Close()
 	c.options.Log.Debug().Msg("AMQP 0-9-1 connection closed")
 }

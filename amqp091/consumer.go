@@ -96,15 +96,14 @@ func readConsumerArguments(spec *broker.ConsumerSpec, arguments message.Table) e
 // them in the end; that is all that closing it would add.
 func (c *consumer) cancel() {
 	c.queue.Cancel()
+	c.forget()
+}
+
+// forget takes the consumer out of its channel.
+func (c *consumer) forget() {
 	c.task.End()
 	delete(c.channel.consumers, c.tag)
 	if c.channel.replies == c {
 		c.channel.replies = nil
-	}
-}
-
-func (ch *channel) cancelConsumers() {
-	for _, c := range ch.consumers {
-		c.cancel()
 	}
 }

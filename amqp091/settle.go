@@ -34,6 +34,7 @@ func (ch *channel) forget(tag uint64) {
 	if u, _ := ch.unacked.Remove(tag); u.fromGet {
 		ch.conn.unackedGets--
 	}
+	ch.unacked.Shrink()
 }
 
 // forgetOverdue drops deliveries that the queue has taken back. No prefetch counts
@@ -103,16 +104,12 @@ func (ch *channel) settleRange(first, last uint64, s broker.Settlement) {
 	}
 }
 
-// requeueAll needs the connection's batch to be empty, and leaves it so.
-func (ch *channel) requeueAll(failed bool) {
-	ch.settleRange(0, ch.lastTag, broker.Settlement{Outcome: broker.Requeue, Failed: failed})
-	ch.conn.batch.Commit()
-}
-
+// recoverUnacked needs the connection's batch to be empty, and leaves it so.
 func (ch *channel) recoverUnacked(requeue bool) error {
 	if !requeue {
 		return raise(wire091.NotImplemented, "requeue=false")
 	}
-	ch.requeueAll(false)
+	ch.settleRange(0, ch.lastTag, broker.Settlement{Outcome: broker.Requeue})
+	ch.conn.batch.Commit()
 	return nil
 }

@@ -55,7 +55,7 @@ func attachConsumer(s *sender, p, reply *wire10.Attach) (*consumer, error) {
 // consumerSpec reads the properties of an attach.
 func consumerSpec(properties wire10.Fields) (broker.ConsumerSpec, error) {
 	priority, _ := properties.Get("rabbitmq:priority").(int32)
-	spec := broker.ConsumerSpec{Priority: int(priority)}
+	spec := broker.ConsumerSpec{Priority: int(priority), PauseOnTimeout: true}
 	if value := properties.Get("rabbitmq:consumer-timeout"); value != nil {
 		millis, ok := message.Integer(value) // many clients choose the width for their users
 		if !ok || millis < 0 || millis > math.MaxUint32 {
@@ -125,11 +125,13 @@ func sourceQueue(client *broker.Client, t *wire10.Terminus) (string, error) {
 	return queue.Name, nil
 }
 
+// overdue is also true when the client has settled deliveries that were.
+func (c *consumer) overdue() bool { return c.queue.Overdue() || c.sender.deliveries.settledOverdue }
+
 func (c *consumer) setCredit(n int)                 { c.queue.SetCredit(n) }
 func (c *consumer) pending() bool                   { return c.queue.Pending() }
 func (c *consumer) drain() bool                     { return c.queue.Drain() }
 func (c *consumer) available() int                  { return c.queue.Available() }
 func (c *consumer) active() (active, announce bool) { return c.queue.Active() }
-func (c *consumer) overdue() bool                   { return c.queue.Overdue() }
 func (c *consumer) err() error                      { return c.queue.Err() }
 func (c *consumer) close(s broker.Settlement)       { c.queue.Close(s) }

@@ -51,6 +51,9 @@ func (s *session) receiveDisposition(p *wire10.Disposition) {
 // yields to what it has stated in a transaction.
 func (s *session) settle(first, last uint64, settlement broker.Settlement, stated bool) {
 	for number, u := range s.unsettled.Range(first, last) {
+		if s.settleIfOverdue(number, u) {
+			continue
+		}
 		if r := u.retirement; r != nil && (r.settled || !stated) {
 			r.settled = true
 			continue
@@ -73,6 +76,9 @@ func (s *session) retire(first, last uint64, id txnID, with retirement) {
 	}
 	missing := last - first + 1
 	for number, u := range s.unsettled.Range(first, last) {
+		if s.settleIfOverdue(number, u) {
+			continue
+		}
 		missing--
 		if r := u.retirement; r != nil && (r.settled || with.code == 0) {
 			r.settled = true
@@ -88,19 +94,6 @@ func (s *session) retire(first, last uint64, id txnID, with retirement) {
 	if cause := s.conn.checkRoom(0); cause != nil {
 		t.coordinator.detach(cause)
 	}
-}
-
-// forget drops a delivery, after which u is not valid.
-func (s *session) forget(number uint64, u *unsettled) {
-	u.sender.unsettled--
-	s.unsettled.Remove(number)
-}
-
-// revoke forgets a delivery that goes back to its queue without the client's say.
-func (s *session) revoke(number uint64, u *unsettled, reason error) {
-	s.lastRevoked = max(s.lastRevoked, number)
-	u.withdraw(reason)
-	s.forget(number, u)
 }
 
 func settlementOf(state *wire10.DeliveryState) (broker.Settlement, error) {

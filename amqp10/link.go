@@ -16,6 +16,8 @@ type link struct {
 	handle  uint32
 	role    role // nil once the link is released, or if it was refused
 
+	deliveries linkDeliveries // A receiver has none.
+
 	temporaryQueue string // the dynamic node that ends with the link, if any
 
 	cause       *wire10.Error // why we detach

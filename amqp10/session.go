@@ -1,11 +1,12 @@
 package amqp10
 
 import (
+	"maps"
 	"math"
+	"slices"
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/listener"
-	"github.com/carbonmq/carbonmq/internal/window"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
@@ -36,7 +37,7 @@ type session struct {
 	// nextDelivery never wraps; its low half is the next delivery id. It starts
 	// at 2^32 or more, so that every id stands for some earlier number.
 	nextDelivery uint64
-	unsettled    window.Window[unsettled]
+	unsettled    sessionDeliveries
 	lastRevoked  uint64 // the highest delivery that was taken back from the client
 }
 
@@ -104,24 +105,58 @@ func (s *session) end(cause *wire10.Error) {
 		s.conn.options.Log.Info().Err(cause).Uint16("channel", s.channel).Msg("ending an AMQP 1.0 session")
 	}
 	s.conn.commit()
-	s.release()
+	releaseSessions(s)
 	s.conn.send(s.channel, &wire10.End{Error: s.conn.shorten(cause)})
 }
 
+// release ends the session of a closing connection, and all of its others with it.
 func (s *session) release() {
-	s.ended = true
-	for number, u := range s.unsettled.All() {
-		s.revoke(number, u, errLinkEnded)
+	if !s.ended {
+		releaseSessions(slices.Collect(maps.Values(s.conn.sessions))...)
 	}
-	s.unsettled = window.Window[unsettled]{}
+}
+
+// releaseSessions gives back all that the sessions hold. Their consumers close together, or
+// one would be served, and give back in its turn, what another has given back.
+func releaseSessions(sessions ...*session) {
+	// This comes first, so that no transaction has a delivery left to give back by itself.
+	for _, s := range sessions {
+		s.ended = true
+		for number, u := range s.unsettled.All() {
+			s.revoke(number, u, errLinkEnded)
+		}
+	}
+	failed := broker.Settlement{Outcome: broker.Requeue, Failed: true}
+	var consumers []*broker.Consumer
+	for _, s := range sessions {
+		consumers = s.appendConsumers(consumers)
+	}
+	broker.CloseConsumers(consumers, failed)
+	for _, s := range sessions {
+		for _, l := range s.links {
+			l.silent = true
+			l.release(failed)
+		}
+		s.links = nil
+		if s.listing != nil {
+			s.listing.Close()
+		}
+	}
+}
+
+// appendConsumers also readies each one's link for the consumer's close.
+func (s *session) appendConsumers(consumers []*broker.Consumer) []*broker.Consumer {
 	for _, l := range s.links {
-		l.silent = true
-		l.release(broker.Settlement{Outcome: broker.Requeue, Failed: true})
+		sender, sends := l.role.(*sender)
+		if !sends {
+			continue
+		}
+		if c, consumes := sender.source.(*consumer); consumes {
+			sender.dropDepartures()
+			consumers = append(consumers, c.queue)
+		}
 	}
-	s.links = nil
-	if s.listing != nil {
-		s.listing.Close()
-	}
+	return consumers
 }
 
 // linkFor returns the link that is to handle a frame, or nil if none is.

@@ -9,10 +9,11 @@ const quorumPriority = 4
 
 // admission counts what the batch being committed has added so far.
 type admission struct {
-	begun        bool
-	consumerRoom int // messages that will go straight to consumers
-	count        int
-	bytes        int64
+	// This many messages will go straight to consumers, which have room for consumerRoom or more.
+	direct, consumerRoom int
+	consumersFull        bool
+	count                int
+	bytes                int64
 
 	annotationBytes int
 }
@@ -23,11 +24,13 @@ func (q *queue) admit(p *publish) bool {
 		return true
 	}
 	a := &q.admission
-	if !a.begun {
-		a.begun, a.consumerRoom = true, q.consumers.room()
+	if a.direct == a.consumerRoom && !a.consumersFull {
+		// Looking only twice as far as last time keeps the cost in proportion to the batch.
+		a.consumerRoom = q.consumers.room(2*a.direct + 1)
+		a.consumersFull = a.consumerRoom <= a.direct
 	}
-	if a.consumerRoom > 0 {
-		a.consumerRoom--
+	if a.direct < a.consumerRoom {
+		a.direct++
 		return true
 	}
 	count, bytes := a.count+1, a.bytes+int64(p.payloadBytes)

@@ -45,6 +45,8 @@ type Client struct {
 	grant      atomic.Pointer[grant]
 	synced     storage.Waiter
 
+	number         uint64 // In a cluster, it tells homes which consumers share a connection.
+	holdings       holdings
 	orphanedLeases atomic.Int64 // of cancelled consumers
 
 	ownsQueues atomic.Bool
@@ -90,6 +92,9 @@ func (b *Broker) newClient(login Login, v *vhost, to Connection) (*Client, error
 	}
 	c := &Client{broker: b, vhost: v, login: login, connection: to, since: b.clock.Now(), synced: storage.Waiter{Waker: to.Waker}}
 	c.grant.Store(g)
+	if b.cluster != nil {
+		c.number = b.cluster.lastRemote.Add(1)
+	}
 	return c, nil
 }
 
@@ -161,6 +166,12 @@ func (c *Client) allConsumers() []*Consumer {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return slices.Collect(maps.Keys(c.consumers))
+}
+
+func (c *Client) consumerCount() int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.consumers)
 }
 
 // track adds a member to one of the client's sets, or removes it, and reports

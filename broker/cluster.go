@@ -41,7 +41,8 @@ type clustered struct {
 	remotes   map[uint64]*remote
 	slots     slots
 
-	lastRemote atomic.Uint64
+	lastRemote  atomic.Uint64
+	connections remoteConnections
 }
 
 func checkSingle(o storage.Options) error {

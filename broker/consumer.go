@@ -21,6 +21,8 @@ const (
 	maxUnsettled = 100_000
 	// maxOrphanedLeases keeps a client from getting around that by cancelling.
 	maxOrphanedLeases = 5 * maxUnsettled
+	// maxConsumers bounds those of one connection, over all of its channels.
+	maxConsumers = 500_000
 )
 
 // Unlimited is the credit of a consumer that only its prefetch holds back.
@@ -44,6 +46,9 @@ type ConsumerSpec struct {
 	// EndOnTimeout ends a consumer that held a message for too long, with the code
 	// TimedOut. Otherwise it goes on, and Overdue tells.
 	EndOnTimeout bool
+	// PauseOnTimeout gives such a consumer nothing more, and passes on its active role,
+	// until SetOverdue says that its client has settled what was overdue.
+	PauseOnTimeout bool
 	// Waker is woken when Take has messages, and when Err, Active or Overdue change.
 	Waker Waker
 
@@ -69,7 +74,14 @@ type Consumer struct {
 	overdue     atomic.Bool
 	lastOverdue atomic.Uint64 // leases time out in order
 
+	reportedOverdue uint64 // This was lastOverdue when Overdue last returned true.
+
+	awaitsShared, awaitsHoldings waiter
+
 	// Guarded by the queue's lock.
+	standing  standing
+	pause     pause
+	held      int // This is its part of the client's holdings.
 	credit    int // deliveries that it may still take, the inbox included
 	inbox     []storage.EntryID
 	leases    window.Window[lease]
@@ -96,6 +108,9 @@ func (c *Client) Consume(spec ConsumerSpec) (*Consumer, error) {
 func (c *Client) consume(q *queue, spec ConsumerSpec) (*Consumer, error) {
 	if c.orphanedLeases.Load() > maxOrphanedLeases {
 		return nil, refuse(LimitReached, "the connection's cancelled consumers hold more than %d unsettled messages", maxOrphanedLeases)
+	}
+	if c.consumerCount() >= maxConsumers {
+		return nil, refuse(LimitReached, "the connection has reached its limit of %d consumers", maxConsumers)
 	}
 	if spec.Presettled {
 		spec.Prefetch, spec.Shared = 0, nil
@@ -139,7 +154,7 @@ func (q *queue) checkConsumer(spec *ConsumerSpec) error {
 	switch {
 	case q.closing:
 		return q.vhost.notFound("queue", q.spec.Name)
-	case q.consumers.exclusive || spec.Exclusive && q.consumers.attached > 0:
+	case q.consumers.exclusive || (spec.Exclusive && len(q.consumers.members) > 0):
 		return refuse(ExclusiveConsumer, "%s in exclusive use", q)
 	case spec.Exclusive && q.settings.singleActive:
 		return refuse(ExclusiveConsumer, "%s has a single active consumer, so none can have exclusive use", q)
@@ -159,6 +174,7 @@ func (c *Consumer) SetCredit(n int) {
 	defer c.queue.unlock()
 	c.credit = max(n, 0)
 	c.trimInbox(c.credit)
+	c.reconsider()
 }
 
 // Drain sets the credit to zero, unless Take still has messages; then the Waker
@@ -193,9 +209,6 @@ func (c *Consumer) Active() (active, announce bool) {
 	return c.active.Load(), c.queue.announcesActive
 }
 
-// Overdue reports whether any lease has become overdue since the last call.
-func (c *Consumer) Overdue() bool { return c.overdue.Load() && c.overdue.Swap(false) }
-
 // Pending reports, without a lock, whether Take has messages.
 func (c *Consumer) Pending() bool { return c.pending.Load() }
 
@@ -208,113 +221,64 @@ func (c *Consumer) Err() error {
 	return nil
 }
 
-// Cancel stops the deliveries. Open leases stay open.
-func (c *Consumer) Cancel() {
-	q := c.queue
-	q.index.Lock()
-	wasActive := c.cancel()
-	q.unlock()
-	if wasActive || c.remote != nil {
-		c.left()
-	}
-}
-
-// left follows cancel, without the queue's lock.
-func (c *Consumer) left() {
-	c.spec.Shared.share()
-	if c.remote != nil {
-		c.remote.cancel()
-	} else {
-		c.queue.deleteIfDeserted()
-	}
-}
-
-// Close cancels the consumer and settles its open leases with s. Commit any
-// batch that settles some of them first.
-func (c *Consumer) Close(s Settlement) {
-	if c.remote != nil {
-		c.remote.close(s)
-		return
-	}
-	// The queue must not advance in between, or later messages would reach other
-	// consumers ahead of the ones that this one gives back.
-	c.queue.index.Lock()
-	wasActive := c.cancel()
-	c.settleLocked(math.MaxUint64, s)
-	c.queue.unlock()
-	if wasActive {
-		c.left()
-	} else {
-		c.spec.Shared.share()
-	}
-}
-
-// revoke ends a consumer whose user may no longer read the queue. It runs under
-// topologyMu, so an auto-delete queue is left to the timer.
-func (c *Consumer) revoke(reason error) {
-	q := c.queue
-	q.index.Lock()
-	if !c.cancelled {
-		c.end(reason)
-		q.vhost.broker.clock.AfterFunc(0, func() { q.vhost.broker.background.run(c.left) })
-	}
-	q.unlock()
-}
-
 // The methods below need the queue's lock.
 
-// settleLocked ends the leases up to last.
-func (c *Consumer) settleLocked(last uint64, with Settlement) {
-	site := c.queue.site
-	var journal storage.Batch
-	s := settlement{Settlement: with, consumer: c, last: last}
-	s.plan(&journal, site.broker.now())
-	site.store.Apply(&journal)
-}
-
-func (c *Consumer) cancel() (wasActive bool) {
-	if c.cancelled {
-		return false
-	}
-	c.cancelled, c.credit = true, 0
-	c.trimInbox(0)
-	c.queue.consumers.remove(c)
-	if c.node != nil {
-		c.node.attached--
-		c.queue.attendance.deserted = true
-		c.queue.noteConsumers()
-	}
-	c.spec.Shared.leave(c)
-	track(c.client, &c.client.consumers, c, false)
-	c.client.orphanedLeases.Add(int64(c.leases.Len()))
-	c.queue.lastUsed = c.queue.vhost.broker.now()
-	return true
-}
-
-func (c *Consumer) end(reason error) {
-	c.cancel()
-	c.ended.Store(&reason)
-	c.spec.Waker.Wake()
+// ownRoom is the number of messages that its credit and its prefetch leave room for.
+func (c *Consumer) ownRoom() int {
+	prefetch := cmp.Or(c.spec.Prefetch, maxUnsettled)
+	return min(c.credit, inboxEntries, prefetch-c.leases.Len()) - len(c.inbox)
 }
 
 // room is the number of messages that can still be set aside for it.
 func (c *Consumer) room() int {
-	return min(min(c.credit, inboxEntries, cmp.Or(c.spec.Prefetch, maxUnsettled)-c.leases.Len())-len(c.inbox), c.spec.Shared.room())
+	return max(min(c.ownRoom(), c.client.holdings.room(c.held), c.spec.Shared.room()), 0)
+}
+
+// claim reports whether a message can be set aside for it, which assign must then do. If it
+// is a bound shared with others that has no room, the consumer waits in line for that.
+func (c *Consumer) claim() bool {
+	if c.ownRoom() <= 0 {
+		return false
+	}
+	if h := &c.client.holdings; h.room(c.held) <= 0 {
+		h.waiting.join(&c.awaitsHoldings, c)
+		return false
+	}
+	return c.spec.Shared.claim(c)
+}
+
+// reconsider follows whatever may have given the consumer room.
+func (c *Consumer) reconsider() {
+	switch {
+	case c.cancelled:
+	case c.remote != nil:
+		c.remote.unblock()
+	default:
+		c.queue.consumers.reconsider(c)
+	}
 }
 
 func (c *Consumer) endLease(number uint64) {
-	c.leases.Remove(number)
+	if _, open := c.leases.Remove(number); !open {
+		return
+	}
+	c.leases.Shrink()
 	c.spec.Shared.free(1)
+	c.recount()
+	c.reconsider()
 	if !c.cancelled {
 		return
 	}
-	if c.client.orphanedLeases.Add(-1); c.leases.Len() == 0 {
+	c.client.orphanedLeases.Add(-1)
+	if c.leases.Len() == 0 {
 		c.wakeup.stop()
 	}
 }
 
 func (c *Consumer) assign(id storage.EntryID) {
-	if c.inbox = append(c.inbox, id); len(c.inbox) == 1 {
+	c.inbox = window.Push(c.inbox, id)
+	c.recount()
+	if len(c.inbox) == 1 {
 		c.pending.Store(true)
 		c.spec.Waker.Wake()
 	}
@@ -324,16 +288,26 @@ func (c *Consumer) trimInbox(keep int) {
 	if len(c.inbox) <= keep {
 		return
 	}
-	for _, id := range c.inbox[keep:] {
-		c.queue.index.PutBack(id)
+	if !c.queue.deleted {
+		for _, id := range c.inbox[keep:] {
+			c.queue.index.PutBack(id)
+		}
 	}
+	// The queue trims for reasons of its own too, where no call of the client follows.
 	c.spec.Shared.free(len(c.inbox) - keep)
-	c.inbox = c.inbox[:keep]
+	c.spec.Shared.shareSoon(c.queue)
+	c.inbox = window.ReleaseIfEmpty(c.inbox[:keep])
 	c.pending.Store(keep > 0)
+	c.recount()
+	c.reconsider()
 }
 
-// leaseInbox needs the queue's lock.
+// leaseInbox turns the first entries of the inbox into leases.
 func (c *Consumer) leaseInbox(entries []storage.Taken, limit int) []storage.Taken {
+	if c.queue.deleted { // The consumer is about to be ended, and its entries are gone.
+		c.trimInbox(0)
+		return entries
+	}
 	bytes, now := 0, c.queue.vhost.broker.now()
 	for _, id := range c.inbox[:min(limit, len(c.inbox))] {
 		if bytes >= takeBytes {
@@ -348,10 +322,12 @@ func (c *Consumer) leaseInbox(entries []storage.Taken, limit int) []storage.Take
 		c.lastLease++
 		c.leases.Append(c.lastLease, lease{id, now})
 	}
-	c.inbox = slices.Delete(c.inbox, 0, len(entries))
+	c.inbox = window.ReleaseIfEmpty(slices.Delete(c.inbox, 0, len(entries)))
 	c.pending.Store(len(c.inbox) > 0)
 	c.credit -= len(entries)
 	c.queue.counts.Delivered += uint64(len(entries))
+	c.recount()
+	c.reconsider()
 	c.armTimeout(now)
 	return entries
 }

@@ -22,6 +22,7 @@ type attachmentKey struct {
 type attachment struct {
 	home         *home
 	key          attachmentKey
+	connection   connectionKey
 	epoch        uint64
 	leasesBefore uint64 // its numbers go on from the last attachment's
 	again        bool   // The remote has been attached before, so it may count as absent.
@@ -40,12 +41,17 @@ func (h *home) attachment(key attachmentKey) *attachment {
 // attach serves remote.open.
 func (h *home) attach(op operation, from *cluster.Caller, r *reader) (fields, error) {
 	a := &attachment{home: h, key: attachmentKey{from.Home, r.Uint()}, epoch: r.Uint(), notify: from.Notify}
-	c := &Consumer{client: &Client{}, queue: h.twin(r.Uint()).queue, lastLease: r.Uint(), cancelled: op == opGet}
+	c := &Consumer{queue: h.twin(r.Uint()).queue, lastLease: r.Uint(), cancelled: op == opGet}
 	c.spec.Timeout, c.credit = time.Duration(r.Uint()), r.int()
 	c.spec.Prefetch, c.spec.Priority, c.spec.Waker = r.int(), r.int(), a
 	c.spec.Presettled, c.spec.Exclusive, c.spec.HasTimeout, c.spec.EndOnTimeout = r.Bool(), r.Bool(), r.Bool(), r.Bool()
 	a.wasActive, a.again = r.Bool(), r.Bool()
-	if a.consumer, a.leasesBefore = c, c.lastLease; c.queue == nil {
+	a.connection = connectionKey{h, from.Home, r.Uint()}
+	c.lastOverdue.Store(r.Uint())
+	c.pause = pause{resumed: r.Uint(), since: h.broker.now()}
+	c.spec.PauseOnTimeout = r.Bool()
+	a.consumer, a.leasesBefore = c, c.lastLease
+	if c.queue == nil {
 		return nil, errTwinGone
 	}
 	sender := h.senders[a.key.remote%uint64(len(h.senders))]
@@ -70,12 +76,14 @@ func (a *attachment) begin(link context.Context, op operation) (reply fields, en
 		old.withdraw()
 		a.again = true
 	}
+	a.consumer.client = h.cluster.connections.enter(a.connection)
 	if op == opGet {
 		reply, end, err = a.get()
 	} else {
 		reply, end, err = a.consume()
 	}
 	if err != nil {
+		h.cluster.connections.leave(a.connection)
 		return nil, 0, err
 	}
 	h.mu.Lock()
@@ -96,6 +104,7 @@ func (a *attachment) withdraw() {
 		q.addAbsent(c.node, 1)
 	}
 	c.cancel()
+	q.noteConsumers()
 	c.settleLocked(math.MaxUint64, Settlement{Outcome: Requeue})
 }
 
@@ -108,6 +117,10 @@ func (a *attachment) consume() (reply fields, end storage.Position, err error) {
 		return nil, 0, err
 	}
 	q.consumers.add(c)
+	if c.paused() {
+		c.beginPause()
+		c.armTimeout(q.vhost.broker.now())
+	}
 	if a.wasActive {
 		q.consumers.reinstate(c)
 	}
@@ -123,7 +136,7 @@ func (a *attachment) consume() (reply fields, end storage.Position, err error) {
 // Wake tells the remote all that a Waker would look at. It runs under the queue's lock.
 func (a *attachment) Wake() {
 	c := a.consumer
-	a.notify(fields{}.uint(a.key.remote, a.epoch, c.lastOverdue.Load()).bool(c.Pending(), c.active.Load()).refusal(c.Err()))
+	a.notify(fields{}.uint(a.key.remote, a.epoch, c.lastOverdue.Load(), c.pause.resumed).bool(c.Pending(), c.active.Load()).refusal(c.Err()))
 	if c.cancelled && c.leases.Len() == 0 {
 		a.forget()
 	}
@@ -145,11 +158,31 @@ func (a *attachment) forget() {
 	if h.attachments[a.key] == a {
 		delete(h.attachments, a.key)
 		a.forgetLink()
+		h.cluster.connections.leave(a.connection)
 	}
+}
+
+// closeConsumers serves closeRemotes.
+func (h *home) closeConsumers(from *cluster.Caller, r *reader) (fields, error) {
+	s := r.settlement()
+	var consumers []*Consumer
+	for len(r.Rest) > 0 {
+		a := h.attachment(attachmentKey{from.Home, r.Uint()})
+		epoch := r.Uint()
+		if a != nil && a.epoch == epoch {
+			a.forget()
+			consumers = append(consumers, a.consumer)
+		}
+	}
+	CloseConsumers(consumers, s)
+	return success(), nil
 }
 
 // serveConsumer serves remote.ask. Each reply begins with the number of ready messages.
 func (h *home) serveConsumer(op operation, from *cluster.Caller, r *reader) (fields, error) {
+	if op == opClose {
+		return h.closeConsumers(from, r)
+	}
 	a := h.attachment(attachmentKey{from.Home, r.Uint()})
 	if a == nil || a.epoch != r.Uint() {
 		return nil, errDetached
@@ -162,10 +195,11 @@ func (h *home) serveConsumer(op operation, from *cluster.Caller, r *reader) (fie
 		return success().int(c.Available()).bool(c.Drain()), nil
 	case opCredit:
 		c.SetCredit(r.int())
-	case opCancel:
-		c.Cancel()
+		if len(r.Rest) > 0 {
+			c.setOverdue(r.Uint(), r.int())
+		}
 	default:
-		c.Close(r.settlement())
+		c.Cancel()
 	}
 	a.forgetIfDone()
 	return success().int(c.Available()), nil

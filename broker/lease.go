@@ -13,6 +13,10 @@ type Lease struct {
 // because the consumer held it for too long.
 func (l Lease) Overdue() bool { return l.consumer != nil && l.number <= l.consumer.lastOverdue.Load() }
 
+// Holder is the consumer that the lease was given to, or nil for the zero Lease. The lease of
+// a Get has a holder of its own, which is good only for closing.
+func (l Lease) Holder() *Consumer { return l.consumer }
+
 // An Outcome is what a consumer does with a message.
 type Outcome uint8
 

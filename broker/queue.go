@@ -3,6 +3,7 @@ package broker
 import (
 	"errors"
 	"sync/atomic"
+	"time"
 
 	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/storage"
@@ -131,9 +132,7 @@ func (q *queue) drop() {
 	q.index.Lock()
 	defer q.index.Unlock()
 	q.closing, q.deleted = true, true
-	for _, c := range q.consumers.all() {
-		c.end(q.deletedError())
-	}
+	q.endConsumers()
 	q.noteConsumers()
 	for w := range q.watches {
 		w.deleted.Store(true)
@@ -150,6 +149,15 @@ func (q *queue) retire() {
 		q.vhost.retiredQueues.add(q.counts)
 	}
 	q.wakeup.stop()
+}
+
+// after runs a task without any lock, unless the broker or the queue's home closes first.
+func (q *queue) after(delay time.Duration, task func()) {
+	background := &q.vhost.broker.background
+	if !q.isStub() {
+		background = q.site.background
+	}
+	q.vhost.broker.clock.AfterFunc(delay, func() { background.run(task) })
 }
 
 func (q *queue) deletedError() error { return refuse(Deleted, "%s was deleted", q) }
@@ -192,7 +200,7 @@ func (q *queue) info() QueueInfo {
 	return QueueInfo{
 		QueueSpec: q.spec, VirtualHost: q.vhost.name, Type: q.typeName(), AppliedPolicies: q.policies, Counts: q.counts,
 		Ready: q.index.Ready(), ReadyBytes: q.index.ReadyBytes(), Unsettled: q.index.Out(), Waiting: q.index.Waiting(),
-		Consumers: q.consumers.attached,
+		Consumers: len(q.consumers.members),
 	}
 }
 

@@ -31,6 +31,7 @@ type remote struct {
 	forgetRoute func() bool
 	void        uint64 // the leases up to it are of earlier attachments
 	prefetch    int    // as the attachment has it
+	blocked     bool   // It found no room in the holdings of its connection.
 	left        bool   // the attachment knows that it is cancelled
 }
 
@@ -81,10 +82,13 @@ func (r *remote) open(op operation, mode cluster.Mode) (*reader, error) {
 	s, request := &r.spec, r.cluster.request(op)
 	var epoch uint64
 	r.locked(func() {
+		// The reply that had the last leases may have been lost, and only their timeout told.
+		r.lastLease = max(r.lastLease, r.lastOverdue.Load())
 		r.epoch, r.void, r.prefetch = r.epoch+1, r.lastLease, r.wantedPrefetch()
 		epoch = r.epoch
 		request = request.uint(r.id, epoch, uint64(r.queue.id()), r.lastLease, uint64(s.Timeout)).int(r.credit, r.prefetch, s.Priority).
 			bool(s.Presettled, s.Exclusive, s.HasTimeout, s.EndOnTimeout, r.active.Load(), r.forgetRoute != nil)
+		request = request.uint(r.client.number, r.lastOverdue.Load(), r.pause.resumed).bool(s.PauseOnTimeout)
 	})
 	reply, err := r.cluster.node.Call(r.queue.home, request, mode)
 	fields, err := readReply(reply, err)
@@ -145,12 +149,15 @@ func (r *remote) holds(number uint64) (held bool) {
 func (r *remote) ask(op operation, arguments fields) *reader {
 	var epoch uint64
 	var attached bool
-	if r.locked(func() { epoch, attached = r.epoch, r.attached }); !attached {
+	r.locked(func() { epoch, attached = r.epoch, r.attached })
+	if !attached {
+		r.spec.Shared.share() // It may have been offered a place, which it cannot use.
 		return nil
 	}
 	reply, err := r.cluster.call(r.queue.home, append(fields{}.uint(uint64(op), 0, r.id, epoch), arguments...), cluster.Now)
 	if err != nil {
 		r.detach(epoch)
+		r.spec.Shared.share()
 		return nil
 	}
 	r.ready.Store(reply.Int())
@@ -167,7 +174,9 @@ func (r *remote) setCredit(n int) {
 func (r *remote) drain() bool {
 	r.turn.Lock()
 	defer r.turn.Unlock()
-	if reply := r.ask(opDrain, nil); reply != nil && !reply.Bool() {
+	if r.holdingsRoom() <= 0 { // What the home has set aside is out of its reach.
+		r.ask(opCredit, fields{}.int(0))
+	} else if reply := r.ask(opDrain, nil); reply != nil && !reply.Bool() {
 		r.announce()
 		return false
 	}
@@ -180,15 +189,52 @@ func (r *remote) announce() {
 	r.spec.Waker.Wake()
 }
 
-// allowance is how many of limit deliveries the bounds on the consumer's channel leave room for.
-func (r *remote) allowance(limit int) int { return min(limit, r.spec.Shared.room()) }
+// allowance is how many of limit deliveries there is room for under the bounds that the
+// consumer shares with others. With none, it waits in line, and is announced in its turn.
+func (r *remote) allowance(limit int) int {
+	room := r.holdingsRoom()
+	shared := r.spec.Shared
+	if room <= 0 {
+		shared.share() // It may have been offered a place, which the next in line can use.
+		return 0
+	}
+	if shared.room() <= 0 {
+		r.pending.Store(false)
+		shared.waiting.join(&r.awaitsShared, r.Consumer)
+	}
+	return min(limit, room, shared.room())
+}
 
-// offer follows a change in the shared prefetch.
-func (r *remote) offer() {
-	var changed bool
-	if r.locked(func() { changed = r.prefetch != r.wantedPrefetch() }); changed || r.Pending() {
+func (r *remote) holdingsRoom() int {
+	r.queue.index.Lock()
+	defer r.queue.index.Unlock()
+	h := &r.client.holdings
+	room := h.room(r.held)
+	r.blocked = room <= 0 && !r.cancelled
+	if r.blocked {
+		r.pending.Store(false)
+		h.waiting.join(&r.awaitsHoldings, r.Consumer)
+	}
+	return room
+}
+
+// unblock lets a consumer look again once it has settled something. It needs the stub's lock.
+func (r *remote) unblock() {
+	if r.blocked {
+		r.blocked = false
 		r.announce()
 	}
+}
+
+// setOverdue ends a pause here first, so that a new attachment does not begin with it.
+func (r *remote) setOverdue(unsettled int) (paused bool) {
+	r.turn.Lock()
+	defer r.turn.Unlock()
+	paused = r.Consumer.setOverdue(r.reportedOverdue, unsettled)
+	var credit int
+	r.locked(func() { credit = r.credit })
+	r.ask(opCredit, fields{}.int(credit).uint(r.reportedOverdue).int(unsettled))
+	return paused
 }
 
 // beginLease needs the stub's lock. A notice may have overtaken the delivery.
@@ -196,7 +242,9 @@ func (r *remote) beginLease(l Lease) {
 	if r.lastLease = l.number; l.Overdue() {
 		return
 	}
-	if r.leases.Append(l.number, lease{}); r.spec.Shared != nil {
+	r.leases.Append(l.number, lease{})
+	r.recount()
+	if r.spec.Shared != nil {
 		r.spec.Shared.used.Add(1)
 	}
 	if r.cancelled {
@@ -225,19 +273,52 @@ func (r *remote) cancel() {
 	}
 }
 
-func (r *remote) close(s Settlement) {
+// closeRemotes is CloseConsumers in a cluster. It makes one request to each home:
+//
+//	settlement | for each consumer: remote | epoch
+func closeRemotes(consumers []*Consumer, s Settlement) {
+	node := consumers[0].remote.cluster
+	var homes []cluster.Home
+	requests := map[cluster.Home]fields{}
+	for _, c := range consumers {
+		epoch, attached := c.remote.beginClose()
+		if !attached {
+			continue
+		}
+		home := c.queue.home
+		if requests[home] == nil {
+			homes = append(homes, home)
+			requests[home] = fields{}.uint(uint64(opClose), 0).settlement(s)
+		}
+		requests[home] = requests[home].uint(c.remote.id, epoch)
+	}
+	for _, home := range homes {
+		// If this fails, the attachments have ended with the route.
+		_, _ = node.call(home, requests[home], cluster.Now)
+	}
+	for _, c := range consumers {
+		c.remote.endLeases(0, math.MaxUint64)
+	}
+}
+
+// beginClose cancels the consumer, and returns the attachment that has yet to be closed.
+func (r *remote) beginClose() (epoch uint64, attached bool) {
 	r.locked(func() { r.Consumer.cancel() })
 	r.finish()
-	r.turn.Lock()
+	r.turn.Lock() // An attachment may be in the making.
 	defer r.turn.Unlock()
-	r.ask(opClose, fields{}.settlement(s))
-	r.endLeases(0, math.MaxUint64)
+	r.locked(func() {
+		epoch, attached = r.epoch, r.attached
+		r.attached = false
+	})
+	return epoch, attached
 }
 
 // Notice implements cluster.Host. It takes in what attachment.Wake has sent.
 func (c *clustered) Notice(notice []byte) {
 	n := newReader(notice)
-	id, epoch, lastOverdue, pending, active, ended := n.Uint(), n.Uint(), n.Uint(), n.Bool(), n.Bool(), n.refusal()
+	id, epoch, lastOverdue, resumed := n.Uint(), n.Uint(), n.Uint(), n.Uint()
+	pending, active, ended := n.Bool(), n.Bool(), n.refusal()
 	c.mu.RLock()
 	r := c.remotes[id]
 	c.mu.RUnlock()
@@ -254,6 +335,10 @@ func (c *clustered) Notice(notice []byte) {
 		}
 		if overdue = lastOverdue > r.lastOverdue.Load(); overdue {
 			r.lastOverdue.Store(lastOverdue)
+			r.overdue.Store(true)
+		}
+		if r.paused() && resumed >= r.lastOverdue.Load() { // The home has given up on the pause.
+			r.resume()
 			r.overdue.Store(true)
 		}
 		if ended != nil && !r.cancelled {

@@ -37,9 +37,9 @@ func (c *Client) ConsumeReplies(spec ConsumerSpec) (*Consumer, error) {
 // awaitedReplies is how many replies may wait beyond the consumer's inbox. It needs the
 // queue's lock.
 func (q *queue) awaitedReplies() int {
-	if q.consumers.attached == 0 {
+	if len(q.consumers.members) == 0 {
 		return 0
 	}
-	c := q.consumers.ranks[0].members[0]
+	c := q.consumers.members[0]
 	return min(c.credit-len(c.inbox), maxUnsettled)
 }

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -12,32 +13,53 @@ import (
 type SharedPrefetch struct {
 	limit atomic.Int64
 	used  atomic.Int64
-	// freed places still count as used until share offers them to all queues in
+	// Freed places still count as used until share offers them to the waiting consumers in
 	// turn. Otherwise one busy queue would take each place back at once.
-	freed atomic.Int64
+	freed   atomic.Int64
+	waiting waitingLine
+	sharing atomic.Bool // A timer is about to call share.
 
-	mu      sync.Mutex // guards members; no other lock is taken under it
-	members []*Consumer
+	// remotes are the consumers whose homes must learn of a new limit.
+	mu      sync.Mutex // It guards remotes, and no other lock is taken under it.
+	remotes *remoteSet
 }
+
+// A remoteSet is behind a pointer so that a SharedPrefetch needs no map on a single node.
+type remoteSet struct{ members map[*remote]struct{} }
 
 // SetLimit changes the bound at once; 0 lifts it.
 func (s *SharedPrefetch) SetLimit(n int) {
-	s.limit.Store(int64(n))
-	s.offer()
+	if s.limit.Swap(int64(n)) == int64(n) {
+		return
+	}
+	for _, r := range s.allRemotes() {
+		r.announce() // The next request for messages carries the new limit.
+	}
+	s.share()
 }
 
 func (s *SharedPrefetch) room() int {
-	if s == nil || s.limit.Load() == 0 {
+	if s == nil {
 		return Unlimited
 	}
-	return int(s.limit.Load() - s.used.Load())
+	limit := s.limit.Load()
+	if limit == 0 {
+		return Unlimited
+	}
+	return int(limit - s.used.Load())
 }
 
-// claim takes a place. Queues may race for the last one.
-func (s *SharedPrefetch) claim() bool {
-	if s == nil {
+// claim takes a place for a consumer, or has it wait for one.
+func (s *SharedPrefetch) claim(c *Consumer) bool {
+	if s == nil || s.takePlace() {
 		return true
 	}
+	s.waiting.join(&c.awaitsShared, c)
+	return s.takePlace() // A place may have been offered just before it joined.
+}
+
+// takePlace lets queues race for the last one.
+func (s *SharedPrefetch) takePlace() bool {
 	for {
 		used, limit := s.used.Load(), s.limit.Load()
 		if limit > 0 && used >= limit {
@@ -49,55 +71,73 @@ func (s *SharedPrefetch) claim() bool {
 	}
 }
 
+// free must be followed by share or shareSoon.
 func (s *SharedPrefetch) free(n int) {
 	if s != nil {
 		s.freed.Add(int64(n))
 	}
 }
 
-// share must follow free, with no queue's lock held.
+// share offers the free places to the waiting consumers. No queue's lock may be held.
 func (s *SharedPrefetch) share() {
 	if s == nil {
 		return
 	}
-	if freed := s.freed.Swap(0); freed > 0 {
-		if s.used.Add(-freed); s.limit.Load() > 0 {
-			s.offer()
+	if s.freed.Load() > 0 {
+		s.used.Add(-s.freed.Swap(0))
+	}
+	for s.room() > 0 {
+		c := s.waiting.shift()
+		if c == nil {
+			return
+		}
+		c.offerRoom()
+		if c.remote != nil {
+			return // It takes its places later, and then shares what is left.
 		}
 	}
 }
 
-func (s *SharedPrefetch) offer() {
-	s.mu.Lock()
-	members := slices.Clone(s.members)
-	if len(members) > 1 {
-		s.members = append(s.members[1:], s.members[0])
+// shareSoon is share for a caller that holds the lock of q.
+func (s *SharedPrefetch) shareSoon(q *queue) {
+	if s == nil || s.sharing.Swap(true) {
+		return
 	}
-	s.mu.Unlock()
-	for _, c := range members {
-		if s.room() <= 0 {
-			return
-		}
-		if c.remote != nil {
-			c.remote.offer()
-		} else {
-			c.queue.poke()
-		}
-	}
+	q.after(0, func() {
+		s.sharing.Store(false)
+		s.share()
+	})
 }
 
 func (s *SharedPrefetch) join(c *Consumer) {
-	if s != nil {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.members = append(s.members, c)
+	if s == nil || c.remote == nil {
+		return
 	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.remotes == nil {
+		s.remotes = &remoteSet{map[*remote]struct{}{}}
+	}
+	s.remotes.members[c.remote] = struct{}{}
 }
 
 func (s *SharedPrefetch) leave(c *Consumer) {
-	if s != nil {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.members = slices.DeleteFunc(s.members, func(member *Consumer) bool { return member == c })
+	if s == nil {
+		return
 	}
+	s.waiting.leave(&c.awaitsShared)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.remotes != nil {
+		delete(s.remotes.members, c.remote)
+	}
+}
+
+func (s *SharedPrefetch) allRemotes() []*remote {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.remotes == nil {
+		return nil
+	}
+	return slices.Collect(maps.Keys(s.remotes.members))
 }
