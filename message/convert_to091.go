@@ -206,11 +206,17 @@ func (c *content) convertBody(d *wire10.Decoder, payloadBytes int) {
 		c.body, c.properties.Type = sections, []byte(typeAMQP10)
 		return
 	}
-	if c.body = d.Binary(); len(c.body) == payloadBytes {
-		return
+	c.body = d.Binary()
+	if len(c.body) != payloadBytes {
+		c.body, c.inSections = sections, true
 	}
-	c.body = append(make([]byte, 0, payloadBytes), c.body...)
-	for enterSection(d, wire10.DescData) {
-		c.body = append(c.body, d.Binary()...)
+}
+
+func joinData(sections []byte, payloadBytes int) []byte {
+	payload := make([]byte, 0, payloadBytes)
+	d := wire10.NewDecoder(sections)
+	for enterSection(&d, wire10.DescData) {
+		payload = append(payload, d.Binary()...)
 	}
+	return payload
 }

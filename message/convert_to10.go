@@ -15,6 +15,16 @@ import (
 // appendConverted10 is AppendAMQP10 for all of an AMQP 0-9-1 message that
 // follows the header section.
 func (m *Message) appendConverted10(dst []byte, attempts *Attempts) (head, body []byte) {
+	head, footer := m.appendConvertedHead10(dst, attempts)
+	if footer == nil {
+		return head, m.Body
+	}
+	return append(append(head, m.Body...), footer...), nil
+}
+
+// appendConvertedHead10 appends what goes before m.Body. Footer goes after it, and is
+// nil or part of m.
+func (m *Message) appendConvertedHead10(dst []byte, attempts *Attempts) (head, footer []byte) {
 	p := m.basicProperties()
 	legacy := findLegacySections(&p)
 
@@ -44,10 +54,10 @@ func (m *Message) appendConverted10(dst []byte, attempts *Attempts) (head, body 
 	if !encoded {
 		dst = appendDataPrefix(dst, len(m.Body))
 	}
-	if legacy.footer == nil || hasFooter {
-		return dst, m.Body
+	if hasFooter {
+		return dst, nil
 	}
-	return append(append(dst, m.Body...), legacy.footer...), nil
+	return dst, legacy.footer
 }
 
 func addAnnotations(e *entries, p *wire091.Properties, legacy []byte) {

@@ -37,19 +37,26 @@ func (m *Message) appendHeader(dst []byte, attempts Attempts) []byte {
 
 func (m *Message) appendAnnotations(dst []byte, attempts *Attempts) []byte {
 	dst, start := wire10.BeginMap(wire10.AppendDescriptor(dst, wire10.DescMessageAnnotations))
-	dst = appendName10(wire10.AppendSymbol(dst, annotationExchange), m.Exchange)
-	dst = appendName10(wire10.AppendSymbol(dst, annotationRoutingKey), m.Key)
-	pairs := 2
+	dst = m.appendAddress(dst)
+	pairs := addressPairs
 	if m.isStamped(attempts) {
 		stamps := m.stampsDecoder(attempts)
 		var published int
 		dst, published = m.appendUnstamped(append(dst, stamps.Rest()...), stamps)
 		pairs += stamps.Len()/2 + published
 	} else if len(m.Head) > 0 {
-		// Scan has cut the two keys above, so none appears twice.
+		// Scan has cut the keys of the address, so none appears twice.
 		d := m.annotations()
 		pairs += d.Len() / 2
 		dst = append(dst, d.Rest()...)
 	}
 	return wire10.EndMap(dst, start, pairs)
+}
+
+// addressPairs is the number of annotations that appendAddress appends.
+const addressPairs = 2
+
+func (m *Message) appendAddress(dst []byte) []byte {
+	dst = appendName10(wire10.AppendSymbol(dst, annotationExchange), m.Exchange)
+	return appendName10(wire10.AppendSymbol(dst, annotationRoutingKey), m.Key)
 }

@@ -10,12 +10,21 @@ import "github.com/carbonmq/carbonmq/internal/wire091"
 // left out for as long as more than maxBytes would be appended. The other
 // properties always fit the smallest frame.
 func (m *Message) AppendAMQP091(dst []byte, attempts Attempts, maxBytes int) (properties, body []byte) {
-	if m.Format == AMQP091 && len(m.Head) <= maxBytes && !m.isStamped(&attempts) {
-		return append(dst, m.Head...), m.Body
+	properties, body, inSections := m.appendUnjoined091(dst, &attempts, maxBytes)
+	if inSections {
+		body = joinData(body, m.PayloadBytes)
+	}
+	return properties, body
+}
+
+// appendUnjoined091 has the results of SplitAMQP091.
+func (m *Message) appendUnjoined091(dst []byte, attempts *Attempts, maxBytes int) (properties, body []byte, inSections bool) {
+	if m.Format == AMQP091 && len(m.Head) <= maxBytes && !m.isStamped(attempts) {
+		return append(dst, m.Head...), m.Body, false
 	}
 	c := content{headers: newEntries()}
 	defer c.headers.release()
-	for stamps := m.stampsDecoder(&attempts); stamps.More(); {
+	for stamps := m.stampsDecoder(attempts); stamps.More(); {
 		c.convertAnnotation(&stamps, annotationName(&stamps))
 	}
 	if m.Format == AMQP091 {
@@ -23,7 +32,7 @@ func (m *Message) AppendAMQP091(dst []byte, attempts Attempts, maxBytes int) (pr
 	} else {
 		c.convertAMQP10(m)
 	}
-	return c.appendProperties(dst, maxBytes), c.body
+	return c.appendProperties(dst, maxBytes), c.body, c.inSections
 }
 
 // content is an AMQP 0-9-1 delivery that has not been encoded yet.
@@ -31,6 +40,7 @@ type content struct {
 	properties wire091.Properties // Headers says only whether to send an empty table
 	headers    *entries
 	body       []byte
+	inSections bool // The body is data sections that have yet to be joined.
 }
 
 func (c *content) copyAMQP091(m *Message) {

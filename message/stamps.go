@@ -93,9 +93,14 @@ func (e *entries) addRaw(d wire10.Decoder) {
 // appendUnstamped appends the publisher's annotations but for those that a stamp
 // replaces, and counts them.
 func (m *Message) appendUnstamped(dst []byte, stamps wire10.Decoder) (_ []byte, pairs int) {
-	replaced := map[string]bool{}
-	for ; stamps.More(); stamps.Skip() {
-		replaced[string(annotationName(&stamps))] = true
-	}
+	replaced := stampNames(stamps)
 	return m.appendAnnotationsExcept(dst, func(name []byte) bool { return replaced[string(name)] })
+}
+
+func stampNames(stamps wire10.Decoder) map[string]bool {
+	names := map[string]bool{}
+	for ; stamps.More(); stamps.Skip() {
+		names[string(annotationName(&stamps))] = true
+	}
+	return names
 }

@@ -51,7 +51,7 @@ func (r *Reader) Message(i int) ([]byte, error) {
 	var rec record
 	_, ok := segments.salt.parse(&rec, r.raw(i), p)
 	if !ok || rec.kind != recordMessage {
-		return nil, segments.damage(p, "a message fails its checksum")
+		return nil, r.store.damagedMessage(p)
 	}
 	return rec.body, nil
 }

@@ -67,7 +67,8 @@ type Conn struct {
 
 	mu       sync.Mutex
 	protocol Protocol
-	out      *Outbox // nil while there is nothing to write
+	out      *Outbox  // nil while there is nothing to write
+	finished []Source // to be closed after the next write
 	closing  bool
 	patient  bool   // set before closing, and never after
 	probe    []byte // nil unless paused
@@ -115,6 +116,7 @@ func (c *Conn) Run(ctx context.Context, protocol Protocol, preface []byte) {
 		protocol.Release()
 	})
 	writer.Wait()
+	closeAll(c.finished) // The writer may have ended before the protocol did.
 	c.hangUp()
 	c.cut.Stop()
 	c.stopHeartbeat()

@@ -1,8 +1,9 @@
 package socket
 
 import (
-	"sync"
 	"time"
+
+	"github.com/carbonmq/carbonmq/internal/pool"
 )
 
 const (
@@ -18,33 +19,47 @@ const (
 // An Outbox holds whole frames that wait to be written.
 type Outbox struct {
 	Bytes []byte
+
+	inserts       []insert // in the order of their places in Bytes
+	insertedBytes int
 }
 
 // Outboxes are shared, so that an idle connection has none.
-var outboxes = sync.Pool{New: func() any { return new(Outbox) }}
+var outboxes pool.Of[Outbox]
+
+// size is how many bytes the peer will get.
+func (o *Outbox) size() int { return len(o.Bytes) + o.insertedBytes }
+
+func (o *Outbox) recycle() {
+	if cap(o.Bytes) <= pooledBytes {
+		*o = Outbox{Bytes: o.Bytes[:0]}
+		outboxes.Put(o)
+	}
+}
 
 // Outbox returns the buffer to append frames to. It is valid until the
 // Protocol's method returns.
 func (c *Conn) Outbox() *Outbox {
 	if c.out == nil {
-		c.out = outboxes.Get().(*Outbox)
+		c.out = outboxes.Get()
 	}
 	return c.out
 }
 
 // Full reports whether the outbox holds enough for one write.
-func (c *Conn) Full() bool { return c.out != nil && len(c.out.Bytes) >= batchBytes }
+func (c *Conn) Full() bool { return c.out != nil && c.out.size() >= batchBytes }
 
 // Congested reports whether the peer has so much to read that its requests
 // have to wait.
 func (c *Conn) Congested() bool {
-	return c.out != nil && len(c.out.Bytes) >= congestedBytes && !c.closing
+	return c.out != nil && c.out.size() >= congestedBytes && !c.closing
 }
 
 func (c *Conn) writeLoop() {
 	for last := false; !last; {
 		<-c.wake
 		var batch *Outbox
+		var finished []Source
 		c.locked(func() {
 			if !c.closing {
 				c.protocol.Produce()
@@ -54,11 +69,14 @@ func (c *Conn) writeLoop() {
 				signal(c.room)
 			}
 			batch, c.out, last = c.out, nil, c.closing
+			finished, c.finished = c.finished, nil
 		})
 		if last {
 			c.stopHeartbeat() // nothing may follow the frame that closes
 		}
-		if batch != nil && c.write(batch) != nil {
+		err := c.write(batch)
+		closeAll(finished)
+		if err != nil {
 			c.abort()
 			return
 		}
@@ -75,16 +93,22 @@ func (c *Conn) writeLoop() {
 	c.cut.Reset(linger)
 }
 
+// write takes nil for an empty batch.
 func (c *Conn) write(batch *Outbox) (err error) {
-	if len(batch.Bytes) > 0 {
-		c.writing.Lock()
+	if batch == nil {
+		return nil
+	}
+	defer batch.recycle()
+	if batch.size() == 0 {
+		return nil
+	}
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	if len(batch.inserts) == 0 {
 		_, err = c.net.Write(batch.Bytes)
-		c.lastWrite = time.Now()
-		c.writing.Unlock()
+	} else {
+		err = c.writeWithInserts(batch)
 	}
-	if cap(batch.Bytes) <= pooledBytes {
-		batch.Bytes = batch.Bytes[:0]
-		outboxes.Put(batch)
-	}
+	c.lastWrite = time.Now()
 	return err
 }

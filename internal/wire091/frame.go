@@ -113,3 +113,11 @@ func AppendContent(dst []byte, channel uint16, properties, body []byte, frameMax
 	}
 	return dst
 }
+
+// BeginBodyFrame appends what goes before a body frame's payload of that size.
+func BeginBodyFrame(dst []byte, channel uint16, size int) []byte {
+	return appendPrefix(dst, FrameBody, channel, size)
+}
+
+// EndFrame appends what goes after a frame's payload.
+func EndFrame(dst []byte) []byte { return append(dst, frameEnd) }
