@@ -1,15 +1,19 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"os"
+	"sync"
 	"syscall"
 	"time"
 
 	"github.com/rs/zerolog"
 	"github.com/urfave/cli/v2"
 
+	"github.com/carbonmq/carbonmq/internal/budget"
 	"github.com/carbonmq/carbonmq/internal/cluster"
 	"github.com/carbonmq/carbonmq/server"
 )
@@ -34,6 +38,13 @@ func serve(c *cli.Context) error {
 		return err
 	}
 	config.Log = newLogger(os.Stderr).Level(config.logLevel)
+
+	// The limit comes first, because recovery makes garbage too.
+	running, stopLimiting := context.WithCancel(context.Background())
+	var limiter sync.WaitGroup
+	defer limiter.Wait()
+	defer stopLimiting()
+	limiter.Go(func() { budget.LimitGarbage(running, cmp.Or(config.MaxMemoryBytes, budget.DefaultLimit())) })
 
 	broker, err := server.Start(config.Config)
 	if errors.Is(err, syscall.EADDRINUSE) && !errors.Is(err, server.ErrClusterPort) {
