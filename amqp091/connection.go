@@ -5,6 +5,7 @@ import (
 	"net"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/budget"
 	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire091"
@@ -28,8 +29,11 @@ type connection struct {
 	batch    *broker.Batch  // empty whenever the lock is free
 	confirms confirms
 	alarm    broker.Alarm // as of this read
+	leeway   listener.Leeway
+	holdup   holdup
 
-	unfinishedBytes int // of messages that lack frames, and of open transactions
+	unfinishedBytes int          // of messages that lack frames, and of open transactions
+	share           budget.Share // covers unfinishedBytes
 	unackedGets     int
 
 	// Scratch space for one message.
@@ -46,9 +50,9 @@ func (c *connection) Receive(data []byte) (consumed int) {
 	if c.phase == starting {
 		c.sendStart()
 	} else if c.client != nil {
-		c.alarm = c.client.Alarm()
+		c.followAlarm()
 	}
-	for !c.socket.Closing() && !c.socket.Congested() {
+	for !c.socket.Closing() && !c.socket.Congested() && c.holdup == notHeldUp {
 		n := c.receiveNext(data[consumed:])
 		if n == 0 {
 			break
@@ -56,6 +60,7 @@ func (c *connection) Receive(data []byte) (consumed int) {
 		consumed += n
 	}
 	c.commit()
+	c.share.Shrink(c.unfinishedBytes)
 	// These point into data, and would keep an outgrown read buffer alive.
 	c.message, c.scanner.ReplyTo = message.Message{}, nil
 	c.codec.Forget()
@@ -79,7 +84,7 @@ func (c *connection) receiveNext(data []byte) int {
 		c.close(nil) // no later frame can be found
 	case c.phase == awaitingCloseOk:
 		c.receiveWhileClosing(f)
-	case c.alarm != broker.NoAlarm && beginsPublish(f):
+	case c.alarm != broker.NoAlarm && beginsPublish(f) && !c.mayFinish(f.Channel):
 		c.block()
 		return 0
 	case size > 0:
@@ -170,24 +175,10 @@ func (c *connection) Produce() {
 	}
 	c.confirm()
 	if c.stopping == nil {
-		c.unblockIfClear()
 		c.socket.RunTasks()
+		c.share.Shrink(c.unfinishedBytes)
+		c.resumeIfClear()
 	} else if len(c.confirms.waiting) == 0 {
 		c.sendClose(replyTo(0, c.stopping))
 	}
-}
-
-// holdUnfinished counts n more bytes towards the connection's limit. They count
-// even if that fails, until the failing channel gives them back.
-func (c *connection) holdUnfinished(n int) error {
-	if c.unfinishedBytes += n; c.unfinishedBytes <= listener.MaxUnfinishedBytes {
-		return nil
-	}
-	const forRoutes = 1 << 20
-	largest := c.options.Broker.MaxMessageBytes() + int(c.tuned.FrameMax) + forRoutes
-	if c.unfinishedBytes <= largest {
-		return nil
-	}
-	return raise(wire091.PreconditionFailed, "the connection's unfinished messages and open transactions exceed the limit of %d bytes",
-		max(listener.MaxUnfinishedBytes, largest))
 }

@@ -2,6 +2,7 @@ package amqp091
 
 import (
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire091"
 )
 
@@ -32,8 +33,38 @@ func (c *consumer) deliver(d *broker.Delivery) {
 }
 
 func (ch *channel) sendDelivery(method wire091.Method, d *broker.Delivery) {
+	if d.Large() {
+		ch.sendLarge(method, d)
+		return
+	}
 	out := ch.conn.socket.Outbox()
 	out.Bytes = ch.appendMessage(out.Bytes, method, &d.Message, d.Attempts)
+}
+
+// sendLarge puts only the outlines of the body frames in the outbox. The writer fills
+// them from the body that all deliveries of the message share.
+func (ch *channel) sendLarge(method wire091.Method, d *broker.Delivery) {
+	c := ch.conn
+	frameMax := int(c.tuned.FrameMax)
+	properties, body, inSections := d.Message.SplitAMQP091(nil, d.Attempts, frameMax-wire091.ContentHeaderOverhead)
+	stream := d.Stream(body)
+	var payload socket.Source = stream
+	size := len(body)
+	if inSections {
+		payload, size = &joinedSections{Stream: stream}, d.Message.PayloadBytes
+	}
+	defer c.socket.Finish(payload)
+
+	ch.send(method)
+	out := c.socket.Outbox()
+	out.Bytes = wire091.AppendContentHeader(out.Bytes, ch.number, uint64(size), properties)
+	for size > 0 {
+		n := min(size, frameMax-wire091.FrameOverhead)
+		out.Bytes = wire091.BeginBodyFrame(out.Bytes, ch.number, n)
+		out.Insert(payload, n)
+		out.Bytes = wire091.EndFrame(out.Bytes)
+		size -= n
+	}
 }
 
 func (ch *channel) get(m *wire091.BasicGet) error {

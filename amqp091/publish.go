@@ -105,6 +105,9 @@ func (ch *channel) publish(properties, body []byte) error {
 	if c.stopping != nil && ch.confirming {
 		return nil // or a busy publisher would never let the stop finish
 	}
+	if c.alarm != broker.NoAlarm {
+		c.leeway.Spend(len(properties) + len(body))
+	}
 	m := &c.message
 	if err := c.scanner.Scan(m, properties, body); err != nil {
 		return ch.refuseProperties(err)

@@ -72,5 +72,7 @@ func Serve(ctx context.Context, conn net.Conn, o Options) {
 		network: conn,
 		socket:  socket.New(conn, o.Log, o.HandshakeTimeout),
 	}
+	c.share = o.Broker.Memory().Intake.NewShare(c.socket, stop)
+	defer c.share.Shrink(0)
 	c.socket.Run(ctx, c, nil)
 }

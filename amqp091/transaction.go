@@ -57,6 +57,9 @@ func (ch *channel) commitTransaction() error {
 	if err != nil {
 		return err
 	}
+	if len(tx.settled) > 0 {
+		c.leeway.Renew()
+	}
 	for _, tag := range tx.settled {
 		ch.forget(tag)
 	}

@@ -6,6 +6,7 @@ import (
 	"net"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/budget"
 	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire10"
@@ -29,7 +30,10 @@ type connection struct {
 	batch    *broker.Batch  // empty whenever the lock is free
 	requeues bool           // the batch gives messages back to their queues
 	confirms confirms
-	alarmed  bool // publishers get no credit
+
+	alarm   broker.Alarm // as of this read
+	alarmed bool         // publishers get no credit
+	leeway  listener.Leeway
 
 	transactions map[txnID]*transaction // declared and not yet discharged
 	lastTxnID    txnID
@@ -37,7 +41,10 @@ type connection struct {
 	transactionBytes int // of the work in transactions
 	arrivingBytes    int // of messages whose last frame has not come
 	leavingBytes     int // of messages that wait for a session window
+	copiedBytes      int // of those of them that are held as copies
 	waitingBytes     int // of management responses that wait for credit
+
+	share budget.Share // covers transactionBytes and arrivingBytes
 
 	// Scratch space for one message.
 	scanner message.Scanner
@@ -51,7 +58,7 @@ func (c *connection) Receive(data []byte) (consumed int) {
 	if c.client != nil {
 		c.followAlarm()
 	}
-	for !c.socket.Closing() && !c.socket.Congested() {
+	for !c.socket.Closing() && !c.socket.Congested() && !c.socket.Paused() {
 		n := c.receiveNext(data[consumed:])
 		if n == 0 {
 			break
@@ -59,6 +66,10 @@ func (c *connection) Receive(data []byte) (consumed int) {
 		consumed += n
 	}
 	c.commit()
+	c.share.Shrink(c.unfinishedBytes())
+	if c.client != nil && c.alarm != broker.NoAlarm {
+		c.followAlarm() // The frames may have begun or finished a transaction.
+	}
 	// These point into data, and would keep an outgrown read buffer alive.
 	c.message = message.Message{}
 	c.scanner.To, c.scanner.Subject = nil, nil
@@ -171,17 +182,6 @@ func (c *connection) sessionFor(channel uint16, decodeErr error) *session {
 	return nil
 }
 
-// checkRoom returns an error unless the connection may hold that many more bytes
-// of unfinished work.
-func (c *connection) checkRoom(bytes int) *wire10.Error {
-	limit := max(listener.MaxUnfinishedBytes, c.options.Broker.MaxMessageBytes())
-	if c.arrivingBytes+c.transactionBytes+bytes > limit {
-		return wire10.Errorf(wire10.CondResourceLimitExceeded,
-			"the connection's unfinished messages and open transactions exceed the limit of %d bytes", limit)
-	}
-	return nil
-}
-
 // Produce implements socket.Protocol.
 func (c *connection) Produce() {
 	if c.phase != opened {
@@ -193,6 +193,7 @@ func (c *connection) Produce() {
 		c.followAlarm()
 		c.socket.RunTasks()
 		c.commit()
+		c.followShare()
 	} else if c.confirms.deliveries == 0 {
 		c.close(c.stopping)
 	}

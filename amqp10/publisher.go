@@ -46,6 +46,9 @@ func attachPublisher(r *receiver, t *wire10.Target) (*publisher, error) {
 
 func (p *publisher) receive(a *arrival) {
 	c := p.session.conn
+	if c.alarm != broker.NoAlarm {
+		c.leeway.Spend(len(a.message))
+	}
 	if a.txn != 0 {
 		p.post(a)
 	} else if _, err := p.publish(c.batch, a.message); err != nil {

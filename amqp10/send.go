@@ -1,8 +1,10 @@
 package amqp10
 
 import (
+	"encoding/binary"
 	"strings"
 
+	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
@@ -53,9 +55,7 @@ func (s *session) sendDisposition(p wire10.Disposition) {
 // sendTransfer sends one frame with as much of head and body as it can hold,
 // and returns the rest.
 func (s *session) sendTransfer(p *wire10.Transfer, head, body []byte) (restOfHead, restOfBody []byte) {
-	// transferBytes is more than the frame header and a transfer of ours take.
-	const transferBytes = 48
-	room := int(min(s.conn.peerFrameBytes, 1<<30)) - transferBytes
+	room := s.transferRoom()
 	fromHead := min(len(head), room)
 	fromBody := min(len(body), room-fromHead)
 	p.More = fromHead+fromBody < len(head)+len(body)
@@ -67,4 +67,28 @@ func (s *session) sendTransfer(p *wire10.Transfer, head, body []byte) (restOfHea
 	s.nextOutgoingID++
 	s.peerWindow--
 	return head[fromHead:], body[fromBody:]
+}
+
+// streamTransfer is sendTransfer for a stream that has so many bytes left. The writer
+// puts in the payload.
+func (s *session) streamTransfer(p *wire10.Transfer, stream socket.Source, left int) (rest int) {
+	payloadBytes := min(left, s.transferRoom())
+	p.More = payloadBytes < left
+
+	out := s.conn.socket.Outbox()
+	buf, start := wire10.BeginFrame(out.Bytes, wire10.FrameAMQP, s.channel)
+	out.Bytes = p.Append(buf)
+	frameBytes := len(out.Bytes) - start + payloadBytes
+	binary.BigEndian.PutUint32(out.Bytes[start:], uint32(frameBytes))
+	out.Insert(stream, payloadBytes)
+	s.nextOutgoingID++
+	s.peerWindow--
+	return left - payloadBytes
+}
+
+// transferRoom is the largest payload of a transfer frame.
+func (s *session) transferRoom() int {
+	// transferBytes is more than the frame header and a transfer of ours take.
+	const transferBytes = 48
+	return int(min(s.conn.peerFrameBytes, 1<<30)) - transferBytes
 }

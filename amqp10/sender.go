@@ -1,13 +1,10 @@
 package amqp10
 
 import (
-	"encoding/binary"
 	"math"
-	"slices"
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/address"
-	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
@@ -28,18 +25,11 @@ type sender struct {
 
 	overdue   bool        // some deliveries have timed out, and the client is not told yet
 	unsettled int         // of the session's
-	held      []departure // taken, but stopped by the session window
+	held      []departure // taken, but stopped by the session window or a crowded outbox
 	oversized int         // the size of a message that the client cannot take
-}
 
-// A departure is a delivery to the client: head, then body.
-type departure struct {
-	head, body []byte
-	lease      broker.Lease
-	begun      bool // its first frame is sent
+	acceptances []*acceptance // some of which may be done
 }
-
-func (d *departure) size() int { return len(d.head) + len(d.body) }
 
 // A source is the node behind a sender. It wakes the link when it has messages.
 type source interface {
@@ -121,7 +111,11 @@ func (s *sender) run() {
 	}
 	switch {
 	case len(s.held) > 0:
-		s.Suspend()
+		if s.session.peerWindow > 0 {
+			s.Wake()
+		} else {
+			s.Suspend()
+		}
 		return // a flow must not overtake the transfers that it counts
 	case s.credit == 0 || !s.source.pending():
 	case s.mayTake():
@@ -133,7 +127,7 @@ func (s *sender) run() {
 }
 
 func (s *sender) mayTake() bool {
-	return s.session.peerWindow > 0 && s.session.conn.leavingBytes < listener.MaxUnfinishedBytes
+	return s.session.peerWindow > 0 && len(s.held) == 0 && s.session.conn.mayHoldMore()
 }
 
 // activity reports whether the link is served, and whether the client is yet to
@@ -167,92 +161,4 @@ func (s *sender) answerFlow() {
 		Drain:         drained,
 		Properties:    properties,
 	})
-}
-
-// deliver sends a message, and holds a copy of what the window has no room for.
-func (s *sender) deliver(d departure) {
-	if s.oversized == 0 && s.maxMessageSize > 0 && uint64(d.size()) > s.maxMessageSize {
-		s.oversized = d.size()
-	}
-	if s.oversized > 0 {
-		return // the session is about to end, and the lease with it
-	}
-	s.credit--
-	s.deliveryCount++
-	if !s.transmit(&d) {
-		d.head, d.body = nil, slices.Concat(d.head, d.body)
-		s.held = append(s.held, d)
-		s.session.conn.leavingBytes += d.size()
-	}
-}
-
-func (s *sender) sendHeld() {
-	for len(s.held) > 0 && s.session.peerWindow > 0 {
-		d := &s.held[0]
-		before := d.size()
-		if s.transmit(d) {
-			*d = departure{}
-			s.held = s.held[1:]
-		}
-		s.unhold(before - d.size())
-	}
-}
-
-// dropDepartures forgets the deliveries that have not left. It comes before the
-// source is closed.
-func (s *sender) dropDepartures() {
-	for i := range s.held {
-		s.unhold(s.held[i].size())
-	}
-	s.held = nil
-}
-
-func (s *sender) unhold(bytes int) {
-	c := s.session.conn
-	if c.leavingBytes >= listener.MaxUnfinishedBytes && c.leavingBytes-bytes < listener.MaxUnfinishedBytes {
-		c.socket.ResumeTasks()
-	}
-	c.leavingBytes -= bytes
-}
-
-// transmit sends frames while the window is open, and reports whether the last
-// one is out. A delivery gets its id with its first frame, so that those which
-// never leave make no gap in the ids.
-func (s *sender) transmit(d *departure) (complete bool) {
-	session := s.session
-	for session.peerWindow > 0 {
-		var tag [4]byte
-		p := wire10.Transfer{Handle: s.handle, Settled: s.presettled}
-		if !d.begun {
-			d.begun = true
-			id := uint32(session.nextDelivery)
-			binary.BigEndian.PutUint32(tag[:], id)
-			p.DeliveryID, p.DeliveryTag, p.MessageFormat = wire10.Some(id), tag[:], wire10.Some[uint32](0)
-			if !s.presettled {
-				session.unsettled.Append(session.nextDelivery, unsettled{sender: s, lease: d.lease})
-				s.unsettled++
-			}
-			session.nextDelivery++
-		}
-		if d.head, d.body = session.sendTransfer(&p, d.head, d.body); !p.More {
-			// Not before now: a message that never leaves must stay in its queue.
-			if s.presettled {
-				session.conn.batch.Settle(d.lease, broker.Settlement{Outcome: broker.Accept})
-			}
-			return true
-		}
-	}
-	return false
-}
-
-func (c *consumer) take(limit int) {
-	conn := c.sender.session.conn
-	c.queue.Take(limit, func(d *broker.Delivery) {
-		var body []byte
-		conn.head, body = d.Message.AppendAMQP10(conn.head[:0], d.Attempts)
-		c.sender.deliver(departure{head: conn.head, body: body, lease: d.Lease})
-	})
-	if cap(conn.head) > keptHeadBytes {
-		conn.head = nil
-	}
 }

@@ -64,5 +64,7 @@ func Serve(ctx context.Context, conn net.Conn, header [8]byte, o Options) {
 		socket:         socket.New(conn, o.Log, o.HandshakeTimeout),
 		peerFrameBytes: wire10.MinMaxFrameBytes,
 	}
+	c.share = o.Broker.Memory().Intake.NewShare(c.socket, stop)
+	defer c.share.Shrink(0)
 	c.socket.Run(ctx, c, header[:])
 }

@@ -130,6 +130,9 @@ func (t *transaction) commit() (broker.Receipt, *wire10.Error) {
 		t.rollBack()
 		return receipt, cause
 	}
+	if len(t.retirements) > 0 {
+		t.conn.leeway.Renew()
+	}
 	for _, r := range t.retirements {
 		r.session.forget(r.number, r.delivery())
 		if !r.settled {

@@ -1,17 +1,11 @@
 package broker
 
 import (
-	"math"
-	"os"
-	"runtime/debug"
-	"runtime/metrics"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/pbnjay/memory"
+	"github.com/carbonmq/carbonmq/internal/budget"
 )
 
 // An Alarm is why publishers are held back, in the words of connection.blocked.
@@ -51,17 +45,23 @@ func (c *Client) Alarm() Alarm { return c.broker.Alarm() }
 
 type alarms struct {
 	memoryLimit int64
+	memory      *budget.Account
 	lowOnMemory atomic.Bool
 	diskChanged chan struct{}
 	stop        chan struct{}
 	loop        sync.WaitGroup
+
+	nextCollection time.Time // watchAlarms only
 }
 
 func newAlarms(memoryLimit int64) alarms {
 	if memoryLimit == 0 {
-		memoryLimit = defaultMemoryLimit()
+		memoryLimit = budget.DefaultLimit()
 	}
-	return alarms{memoryLimit: memoryLimit, diskChanged: make(chan struct{}, 1), stop: make(chan struct{})}
+	return alarms{
+		memoryLimit: memoryLimit, memory: budget.NewAccount(memoryLimit),
+		diskChanged: make(chan struct{}, 1), stop: make(chan struct{}),
+	}
 }
 
 // Wake is how the store tells of a change.
@@ -81,6 +81,7 @@ func (b *Broker) watchAlarms() {
 			return
 		case <-b.alarms.diskChanged:
 		case <-ticker.C:
+			b.alarms.memory.Intake.EndVainWaits()
 			b.checkMemory()
 		}
 		if alarm := b.Alarm(); alarm != announced {
@@ -98,39 +99,34 @@ func (b *Broker) wakeClients() {
 	}
 }
 
+// checkMemory raises the alarm only for memory that is needed. Garbage, pools and the
+// bodies that can be read again are given up first, since without publishers nothing
+// else may ever free them.
 func (b *Broker) checkMemory() {
 	a := &b.alarms
-	if memoryUsed() > a.memoryLimit {
-		debug.FreeOSMemory() // garbage is no cause for alarm, and without publishers nothing collects it
+	used := budget.Used()
+	if used > a.memoryLimit {
+		if a.lowOnMemory.Load() && time.Now().Before(a.nextCollection) {
+			return
+		}
+		a.collect()
+		used = budget.Used()
 	}
-	used := memoryUsed()
-	if low := used > a.memoryLimit; a.lowOnMemory.Swap(low) == low {
-		return
-	} else if low {
+	low := used > a.memoryLimit
+	wasLow := a.lowOnMemory.Swap(low)
+	switch {
+	case low && !wasLow:
 		b.log.Warn().Int64("used_bytes", used).Int64("limit_bytes", a.memoryLimit).Msg("low on memory; publishers are held back")
-	} else {
+	case wasLow && !low:
 		b.log.Info().Msg("memory is below its limit again")
 	}
 }
 
-// memoryUsed is what the Go runtime has from the system and has not given back.
-func memoryUsed() int64 {
-	samples := []metrics.Sample{{Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"}}
-	metrics.Read(samples)
-	return int64(samples[0].Value.Uint64() - samples[1].Value.Uint64())
-}
-
-// defaultMemoryLimit is 60% of the machine's memory, or of the container's.
-func defaultMemoryLimit() int64 {
-	total := int64(memory.TotalMemory())
-	if total <= 0 {
-		return math.MaxInt64
-	}
-	for _, path := range []string{"/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"} {
-		text, _ := os.ReadFile(path) // most systems have neither
-		if limit, err := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64); err == nil {
-			total = min(total, limit)
-		}
-	}
-	return total / 10 * 6
+// collect leaves most of an alarm's time to the consumers that are to end it.
+func (a *alarms) collect() {
+	const restFactor, longestRest = 4, 5 * time.Second
+	began := time.Now()
+	a.memory.Bodies.Shed()
+	budget.Collect()
+	a.nextCollection = time.Now().Add(min(restFactor*time.Since(began), longestRest))
 }

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/carbonmq/carbonmq/internal/budget"
 	"github.com/carbonmq/carbonmq/storage"
 )
 
@@ -81,7 +82,7 @@ func (b *Broker) Status() Status {
 	}
 	return Status{
 		Started: b.started, Storage: stored,
-		MemoryBytes: memoryUsed(), MaxMemoryBytes: b.alarms.memoryLimit, LowOnMemory: b.alarms.lowOnMemory.Load(),
+		MemoryBytes: budget.Used(), MaxMemoryBytes: b.alarms.memoryLimit, LowOnMemory: b.alarms.lowOnMemory.Load(),
 		Churn: Churn{
 			c.connectionsCreated.Load(), c.connectionsClosed.Load(), c.channelsCreated.Load(), c.channelsClosed.Load(),
 			c.queuesDeclared.Load(), c.queuesCreated.Load(), c.queuesDeleted.Load(),

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"github.com/carbonmq/carbonmq/internal/budget"
 	"github.com/carbonmq/carbonmq/internal/pool"
 	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/storage"
@@ -15,6 +16,11 @@ type Delivery struct {
 	Message  message.Message
 	Attempts message.Attempts
 	Lease    Lease
+
+	// These are only for a large message.
+	body    *budget.Body   // what Message points into
+	accept  func()         // removes a presettled one from its queue
+	relayed storage.Extent // in place of Message, for a consumer on another node
 }
 
 // fetch is the scratch space for reading messages from the journal.
@@ -38,7 +44,8 @@ func (f *fetch) release() {
 
 // Take passes at most limit messages to send, in order, and returns their
 // number; each uses one credit. It stops at about 256 KiB, and then wakes the
-// Waker again. No lock of the broker's is held during send.
+// Waker again. No lock of the broker's is held during send, but other large
+// messages may be waiting for the memory of this one, so send should not block.
 func (c *Consumer) Take(limit int, send func(*Delivery)) int {
 	if limit <= 0 || !c.Pending() {
 		return 0
@@ -59,12 +66,34 @@ func (c *Consumer) take(f *fetch, limit int, send func(*Delivery)) int {
 	return c.deliver(f, firstLease, send)
 }
 
-// deliver reads and sends the entries of f, whose leases are numbered from first.
+// deliver reads and sends the entries of f, whose leases are numbered from first. Only
+// the last can be large, since it fills a Take by itself.
 func (c *Consumer) deliver(f *fetch, first uint64, send func(*Delivery)) (sent int) {
+	last := len(f.entries) - 1
+	if last < 0 || !isLarge(&f.entries[last]) {
+		return c.deliverSmall(f, len(f.entries), first, send)
+	}
+	sent = c.deliverSmall(f, last, first, send)
+
+	e, lease := &f.entries[last], Lease{c, first + uint64(last)}
+	f.delivery = Delivery{Attempts: c.queue.attempts(e), Lease: lease}
+	deliver := c.deliverLarge
+	if c.queue.site.home != nil {
+		deliver = c.relayLarge
+	}
+	if err := deliver(e, &f.delivery, send); err != nil {
+		c.setAside(lease, err)
+		return sent
+	}
+	return sent + 1
+}
+
+// deliverSmall is deliver for the first count entries.
+func (c *Consumer) deliverSmall(f *fetch, count int, first uint64, send func(*Delivery)) (sent int) {
 	q, d := c.queue, &f.delivery
 	presettled := Batch{site: q.site}
-	f.reader.Load(q.site.store, f.entries)
-	for i := range f.entries {
+	f.reader.Load(q.site.store, f.entries[:count])
+	for i := range count {
 		lease := Lease{c, first + uint64(i)}
 		if err := f.decode(i, &d.Message); err != nil {
 			c.setAside(lease, err)
