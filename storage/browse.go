@@ -16,23 +16,24 @@ func (f *fifo) clone() fifo {
 // Browse returns up to limit ready entries after the first offset, in the order that
 // Take would give them. Their messages may be gone by the time they are read.
 func (q *Queue) Browse(offset, limit int) (entries []Taken) {
-	view := Queue{indexCore: indexCore{store: q.store}, returned: slices.Clone(q.returned)}
+	view := Queue{indexCore: indexCore{store: q.store}, returned: q.returned.clone()}
 	for _, l := range q.lanes {
-		view.lanes = append(view.lanes, &lane{id: l.id, fresh: l.fresh.clone(), taken: l.taken, seenBefore: l.seenBefore})
+		view.lanes = append(view.lanes, &lane{id: l.id, fresh: l.fresh.clone(), seenBefore: l.seenBefore})
 	}
-	for i := 0; i < offset+limit; i++ {
-		var t Taken
-		switch l, e := view.first(); {
-		case e == nil:
-			return entries
-		case l == nil:
-			t = view.Taken(view.returned.pop().id)
-		default:
-			t = Taken{ID: entryID(l.id, e.Seq), Seen: e.Seq < l.seenBefore, Entry: *e}
-			l.fresh.pop()
+	for i := range offset + limit {
+		if l := view.firstLane(); l != nil {
+			e := l.fresh.pop()
+			if i >= offset {
+				entries = append(entries, Taken{ID: entryID(l.id, e.Seq), Seen: e.Seq < l.seenBefore, Entry: e})
+			}
+			continue
 		}
+		if view.returned.first() == nil {
+			break
+		}
+		id := view.returned.pop()
 		if i >= offset {
-			entries = append(entries, t)
+			entries = append(entries, q.Taken(id))
 		}
 	}
 	return entries
@@ -46,7 +47,7 @@ func (s *Schedule) each(visit func(Taken) bool) {
 		recent:    slices.Clone(s.recent), gone: maps.Clone(s.gone), usage: slices.Clone(s.usage),
 	}
 	for _, run := range s.runs {
-		view.runs = append(view.runs, sortedRun{new(run.clone())})
+		view.runs = append(view.runs, &sortedRun{fifo: new(run.clone())})
 	}
 	for view.top() != nil {
 		if e := view.pop(); !visit(Taken{Entry: e, ID: entryID(s.lane, e.Seq)}) {
@@ -62,21 +63,6 @@ func (s *Schedule) Browse(offset, limit int) (entries []Taken) {
 			entries = append(entries, t)
 		}
 		return len(entries) < limit
-	})
-	return entries
-}
-
-// Find returns the entries with these numbers that have not been taken.
-func (s *Schedule) Find(seqs []uint64) (entries []Taken) {
-	wanted := make(map[uint64]bool, len(seqs))
-	for _, seq := range seqs {
-		wanted[seq] = true
-	}
-	s.each(func(t Taken) bool {
-		if wanted[t.Seq] {
-			entries = append(entries, t)
-		}
-		return len(entries) < len(wanted)
 	})
 	return entries
 }

@@ -90,17 +90,28 @@ func (f *fifo) peek(s *Store) *Entry {
 	if f.count == 0 || f.broken {
 		return nil
 	}
+	if err := f.loadFront(s); err != nil {
+		f.broken = true
+		s.ReportDamage(err)
+		return nil
+	}
+	return &f.front
+}
+
+// loadFront needs the fifo not to be empty.
+func (f *fifo) loadFront(s *Store) error {
+	if f.hasFront {
+		return nil
+	}
 	if len(f.head) == 0 {
 		if err := f.refill(s); err != nil {
-			f.broken = true
-			s.ReportDamage(err)
-			return nil
+			return err
 		}
 	}
 	r := varint.Reader{Rest: f.head}
 	f.front.readNext(&r)
 	f.head, f.hasFront = r.Rest, true
-	return &f.front
+	return nil
 }
 
 func (f *fifo) refill(s *Store) (err error) {

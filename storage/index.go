@@ -84,6 +84,10 @@ type index interface {
 	// extent is the number of entries, and the number after the last one of a lane.
 	extent(lane laneID) (entries int, end uint64)
 
+	// compact does one bounded step towards giving back what the index does not need, and
+	// reports whether there are more. It may write pages only if the journal is writable.
+	compact(writable bool) (more bool)
+
 	// appendState saves the durable entries; restore is its inverse.
 	appendState(dst []byte) []byte
 	restore(r *varint.Reader)

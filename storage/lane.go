@@ -1,9 +1,6 @@
 package storage
 
-import (
-	"github.com/carbonmq/carbonmq/internal/varint"
-	"github.com/carbonmq/carbonmq/internal/window"
-)
+import "github.com/carbonmq/carbonmq/internal/varint"
 
 // History is what has happened to an entry that came back to its queue.
 type History struct {
@@ -50,14 +47,8 @@ type lane struct {
 	end        uint64 // the number after the last that was pushed
 	seenBefore uint64 // entries before it may have been delivered in an earlier life
 	fresh      fifo
-	taken      window.Window[takenEntry] // those that have left fresh but not the queue
+	taken      takenSet // those that have left fresh but not the queue
 	usage      usage
-}
-
-type takenEntry struct {
-	Entry
-	history *History
-	out     bool // it is with a consumer, not back in the queue
 }
 
 // firstFresh is the number of the first entry in l.fresh.
@@ -65,7 +56,7 @@ func (l *lane) firstFresh() uint64 { return l.end - uint64(l.fresh.count) }
 
 // take needs the first fresh entry to have been peeked at.
 func (l *lane) take() (seq uint64) {
-	t := l.taken.Add(l.fresh.front.Seq)
+	t := l.taken.add(l.fresh.front.Seq)
 	t.Entry, t.out = l.fresh.front, true
 	l.fresh.pop()
 	return t.Seq
@@ -80,32 +71,14 @@ func (l *lane) takeBefore(s *Store, seq uint64) {
 }
 
 func (l *lane) appendState(dst []byte) []byte {
-	seenBefore := l.seenBefore
-	dst = appendUints(dst, uint64(l.taken.Len()))
-	var before Entry
-	for _, t := range l.taken.All() {
-		dst = varint.AppendBool(appendEntry(dst, &t.Entry, &before), t.history != nil)
-		if t.history != nil {
-			dst = appendUints(t.history.append(dst), t.history.turn)
-		}
-		if before = t.Entry; t.out {
-			seenBefore = max(seenBefore, t.Seq+1)
-		}
-	}
-	return l.usage.appendState(l.fresh.appendState(appendUints(dst, l.end, seenBefore)))
+	dst, outEnd := l.taken.appendState(dst)
+	dst = appendUints(dst, l.end, max(l.seenBefore, outEnd))
+	dst = l.fresh.appendState(dst)
+	return l.usage.appendState(dst)
 }
 
 func (l *lane) restore(r *varint.Reader) {
-	var e Entry
-	for range r.Count() {
-		e.readNext(r)
-		t := takenEntry{Entry: e}
-		if r.Bool() {
-			t.history = readHistory(r)
-			t.history.turn = r.Uint()
-		}
-		l.taken.Append(e.Seq, t)
-	}
+	l.taken.restore(r)
 	l.end, l.seenBefore = r.Uint(), r.Uint()
 	l.fresh.restore(r)
 	l.usage = readUsage(r)

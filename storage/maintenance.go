@@ -137,6 +137,7 @@ func (s *Store) writeFreshCheckpoint(clean bool) (*checkpoint, error) {
 	m := &s.maintenance
 	s.changed.Store(false)
 	s.journal.checkSpace() // which may give up the reserve
+	s.compactIndexes()
 	c, err := s.saveIndexes()
 	if err != nil {
 		return nil, err

@@ -12,7 +12,7 @@ type Queue struct {
 	indexCore
 	lanes []*lane // by falling id, so by falling priority
 
-	returned heap[returned] // ready entries that have been out
+	returned returnedLine // ready entries that have been out
 	waiting  heap[waiting]
 	doomed   []EntryID
 	turns    uint64
@@ -21,23 +21,6 @@ type Queue struct {
 	ready, out      int
 	readyBytes      int64
 	annotationBytes int
-}
-
-// returned orders ready entries.
-type returned struct {
-	id       EntryID
-	turn     uint64
-	position Position
-}
-
-func (a returned) Less(b returned) bool {
-	if a.turn != b.turn {
-		return a.turn-1 < b.turn-1 // no turn, which is zero, comes last
-	}
-	if pa, pb := a.id.lane().priority(), b.id.lane().priority(); pa != pb {
-		return pa > pb
-	}
-	return a.position < b.position
 }
 
 type waiting struct {
@@ -68,7 +51,7 @@ func (s *Store) NewQueue(id ID) *Queue {
 // Drop forgets the queue and all that is in it.
 func (q *Queue) Drop() {
 	q.unregister()
-	q.lanes, q.returned, q.waiting, q.doomed = nil, nil, nil, nil
+	q.lanes, q.returned, q.waiting, q.doomed = nil, returnedLine{}, nil, nil
 	q.ready, q.out, q.readyBytes, q.annotationBytes = 0, 0, 0, 0
 }
 
@@ -122,22 +105,23 @@ func (q *Queue) lane(id laneID) *lane {
 	return q.lanes[i]
 }
 
-// first finds the next ready entry. The lane is nil if it is a returned one.
-func (q *Queue) first() (*lane, *Entry) {
+// firstLane returns the lane whose first fresh entry is the next ready one. It returns nil
+// if that is a returned entry, or there is none.
+func (q *Queue) firstLane() *lane {
 	var best *lane
-	var first *Entry
 	for _, l := range q.lanes {
 		if best != nil && l.id.priority() < best.id.priority() {
 			break
 		}
-		if e := l.fresh.peek(q.store); e != nil && (first == nil || e.position < first.position) {
-			best, first = l, e
+		if e := l.fresh.peek(q.store); e != nil && (best == nil || e.position < best.fresh.front.position) {
+			best = l
 		}
 	}
-	if len(q.returned) > 0 && (best == nil || q.returned[0].Less(returned{id: entryID(best.id, 0), position: first.position})) {
-		return nil, &q.takenEntry(q.returned[0].id).Entry
+	r := q.returned.first()
+	if best != nil && r != nil && r.Less(returned{id: entryID(best.id, 0), position: best.fresh.front.position}) {
+		return nil
 	}
-	return best, first
+	return best
 }
 
 // Peek returns the next ready entry, valid until the next call, or nil.
@@ -145,28 +129,41 @@ func (q *Queue) Peek() *Entry {
 	if q.ready == 0 {
 		return nil
 	}
-	_, e := q.first()
-	return e
+	if l := q.firstLane(); l != nil {
+		return &l.fresh.front
+	}
+	if r := q.returned.first(); r != nil {
+		return &q.takenEntry(r.id).Entry
+	}
+	return nil
 }
 
 // Take hands out the entry that Peek returns, which must exist.
 func (q *Queue) Take() EntryID {
-	l, e := q.first()
-	q.ready, q.readyBytes, q.out = q.ready-1, q.readyBytes-int64(e.PayloadBytes), q.out+1
-	if l != nil {
+	if l := q.firstLane(); l != nil {
+		q.countOut(&l.fresh.front)
 		return entryID(l.id, l.take())
 	}
-	id := q.returned.pop().id
-	q.takenEntry(id).out = true
+	id := q.returned.pop()
+	t := q.takenEntry(id)
+	t.out = true
+	q.countOut(&t.Entry)
 	return id
 }
 
-func (q *Queue) takenEntry(id EntryID) *takenEntry { return q.lane(id.lane()).taken.Get(id.seq()) }
+// countOut counts a ready entry as out.
+func (q *Queue) countOut(e *Entry) {
+	q.ready--
+	q.readyBytes -= int64(e.PayloadBytes)
+	q.out++
+}
+
+func (q *Queue) takenEntry(id EntryID) *takenEntry { return q.lane(id.lane()).taken.get(id.seq()) }
 
 // Taken describes an entry that is out.
 func (q *Queue) Taken(id EntryID) Taken {
 	l := q.lane(id.lane())
-	t := l.taken.Get(id.seq())
+	t := l.taken.get(id.seq())
 	return Taken{t.Entry, id, t.history != nil || t.Seq < l.seenBefore, t.history}
 }
 
@@ -215,14 +212,21 @@ func (q *Queue) Mature(now Millis) Millis {
 	return 0
 }
 
-// takeBack hands out all entries that are back from consumers, ready or waiting.
+// takeBack hands out all entries that are back from consumers, ready or waiting. It goes by
+// their numbers, so that the settlements that follow make ranges.
 func (q *Queue) takeBack(each func(EntryID)) {
 	q.Mature(1<<63 - 1)
-	for _, r := range q.returned {
-		t := q.takenEntry(r.id)
-		q.ready, q.readyBytes, q.out = q.ready-1, q.readyBytes-int64(t.PayloadBytes), q.out+1
-		t.out = true
-		each(r.id)
+	if q.returned.first() == nil {
+		return
 	}
-	q.returned, q.waiting = nil, nil
+	for _, l := range q.lanes {
+		for t := range l.taken.all() {
+			if !t.out && t.history.Copy().Fate == 0 {
+				t.out = true
+				q.countOut(&t.Entry)
+				each(entryID(l.id, t.Seq))
+			}
+		}
+	}
+	q.returned, q.waiting = returnedLine{}, nil
 }

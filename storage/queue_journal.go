@@ -9,7 +9,7 @@ func (q *Queue) push(id laneID, e Entry) {
 	l.end = e.Seq + 1
 	l.usage.add(&e)
 	if id&doomedLane != 0 {
-		l.taken.Append(e.Seq, takenEntry{Entry: e, history: &History{Fate: id.priority()}})
+		*l.taken.add(e.Seq) = takenEntry{Entry: e, history: &History{Fate: id.priority()}}
 		if q.resumed {
 			q.doomed = append(q.doomed, entryID(id, e.Seq))
 		}
@@ -22,20 +22,19 @@ func (q *Queue) push(id laneID, e Entry) {
 func (q *Queue) settle(id EntryID) {
 	l := q.lane(id.lane())
 	l.takeBefore(q.store, id.seq()+1)
-	if t := l.taken.Get(id.seq()); t != nil {
+	if t, found := l.taken.remove(id.seq()); found {
 		l.usage.remove(&t.Entry)
 		q.out--
 		if t.history != nil {
 			q.annotationBytes -= len(t.history.Annotations)
 		}
-		l.taken.Remove(id.seq())
 	}
 }
 
 func (q *Queue) requeue(id EntryID, h *History) {
 	l := q.lane(id.lane())
 	l.takeBefore(q.store, id.seq()+1)
-	t := l.taken.Get(id.seq())
+	t := l.taken.get(id.seq())
 	if t == nil {
 		return
 	}
@@ -69,12 +68,16 @@ func (q *Queue) purge(from EntryID) {
 	l.takeBefore(q.store, from.seq())
 	q.ready, q.readyBytes = q.ready-l.fresh.count, q.readyBytes-l.fresh.bytes
 	l.fresh, l.usage = fifo{}, nil
-	for seq, t := range l.taken.All() {
-		if seq < from.seq() {
+	var purged []uint64
+	for t := range l.taken.all() {
+		if t.Seq < from.seq() {
 			l.usage.add(&t.Entry)
-		} else { // an earlier leader had taken it, and the one that purged had not
-			l.taken.Remove(seq)
+		} else { // An earlier leader had taken it, and the one that purged had not.
+			purged = append(purged, t.Seq)
 		}
+	}
+	for _, seq := range purged {
+		l.taken.remove(seq)
 	}
 }
 
@@ -90,7 +93,7 @@ func (q *Queue) fifos() []*fifo {
 
 func (q *Queue) holds(id EntryID, _ Millis) bool {
 	i, found := q.findLane(id.lane())
-	return found && (id.seq() >= q.lanes[i].firstFresh() || q.lanes[i].taken.Get(id.seq()) != nil)
+	return found && (id.seq() >= q.lanes[i].firstFresh() || q.lanes[i].taken.get(id.seq()) != nil)
 }
 
 func (q *Queue) addUsage(total map[segmentID]int64) {
@@ -101,7 +104,7 @@ func (q *Queue) addUsage(total map[segmentID]int64) {
 
 func (q *Queue) extent(lane laneID) (entries int, end uint64) {
 	for _, l := range q.lanes {
-		if entries += l.fresh.count + l.taken.Len(); l.id == lane {
+		if entries += l.fresh.count + l.taken.count; l.id == lane {
 			end = l.end
 		}
 	}
@@ -122,7 +125,7 @@ func (q *Queue) restore(r *varint.Reader) {
 	for len(r.Rest) > 0 {
 		l := q.lane(laneID(r.Uint()))
 		l.restore(r)
-		for _, t := range l.taken.All() {
+		for t := range l.taken.all() {
 			q.turns = max(q.turns, t.history.Copy().turn)
 		}
 	}
@@ -136,9 +139,9 @@ func (q *Queue) resume(crashed bool) {
 			l.seenBefore = l.end
 		}
 		q.ready, q.readyBytes = q.ready+l.fresh.count, q.readyBytes+l.fresh.bytes
-		for seq, t := range l.taken.All() {
+		for t := range l.taken.all() {
 			q.annotationBytes += len(t.history.Copy().Annotations)
-			q.giveBack(entryID(l.id, seq), t)
+			q.giveBack(entryID(l.id, t.Seq), t)
 		}
 	}
 }

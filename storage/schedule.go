@@ -19,11 +19,15 @@ type Schedule struct {
 	usage usage
 
 	recent heap[dueEntry]
-	runs   heap[sortedRun]
+	runs   heap[*sortedRun]
 	broken []*fifo // runs whose next page is unreadable
 	out    map[uint64]Entry
 	// gone are entries that were released before they came to the top.
 	gone map[uint64]struct{}
+
+	cancelled []uint64     // These have joined gone since the last sweep began.
+	sweep     []*sortedRun // These runs are left to look at in the present sweep.
+	ahead     lookAhead
 }
 
 type dueEntry Entry
@@ -31,11 +35,6 @@ type dueEntry Entry
 func (a dueEntry) Less(b dueEntry) bool {
 	return a.Deadline < b.Deadline || a.Deadline == b.Deadline && a.Seq < b.Seq
 }
-
-// A sortedRun's front is always loaded.
-type sortedRun struct{ *fifo }
-
-func (a sortedRun) Less(b sortedRun) bool { return dueEntry(a.front).Less(dueEntry(b.front)) }
 
 // NewSchedule makes the index of a delayed exchange. One that is made before
 // Recover gets back its entries.
@@ -52,6 +51,8 @@ func (s *Store) NewSchedule(id ID, durable bool) *Schedule {
 func (s *Schedule) Drop() {
 	s.unregister()
 	s.count, s.usage, s.recent, s.runs, s.broken = 0, nil, nil, nil, nil
+	s.cancelled, s.sweep, s.ahead = nil, nil, lookAhead{}
+	clear(s.out)
 }
 
 // Len is the number of entries.
@@ -95,12 +96,11 @@ func (s *Schedule) top() *Entry {
 		} else {
 			e = &s.runs[0].front
 		}
-		if _, gone := s.gone[e.Seq]; !gone {
+		if !s.isGone(e.Seq) {
 			return e
 		}
 		dropped := s.pop()
-		delete(s.gone, dropped.Seq)
-		s.usage.remove(&dropped)
+		s.forget(&dropped)
 	}
 	return nil
 }
@@ -111,15 +111,15 @@ func (s *Schedule) pop() Entry {
 	}
 	run := s.runs.pop()
 	e := run.pop()
-	s.addRun(run.fifo)
+	s.addRun(run)
 	return e
 }
 
-func (s *Schedule) addRun(f *fifo) {
-	if f.peek(s.store) != nil {
-		s.runs.push(sortedRun{f})
-	} else if f.broken {
-		s.broken = append(s.broken, f)
+func (s *Schedule) addRun(run *sortedRun) {
+	if run.peek(s.store) != nil {
+		s.runs.push(run)
+	} else if run.broken {
+		s.broken = append(s.broken, run.fifo)
 	}
 }
 
@@ -129,12 +129,15 @@ func (s *Schedule) push(_ laneID, e Entry) {
 	s.next = max(s.next, e.Seq+1)
 	s.count++
 	s.usage.add(&e)
-	if s.recent.push(dueEntry(e)); len(s.recent) < runEntries {
+	s.recent.push(dueEntry(e))
+	if len(s.recent) < runEntries {
 		return
 	}
-	run := new(fifo)
+	run := &sortedRun{fifo: new(fifo)}
 	for len(s.recent) > 0 {
-		run.push(&s.indexCore, Entry(s.recent.pop()))
+		next := Entry(s.recent.pop())
+		run.push(&s.indexCore, next)
+		run.numbers = run.numbers.with(next.Seq)
 	}
 	s.addRun(run)
 }
@@ -151,6 +154,9 @@ func (s *Schedule) settle(id EntryID) {
 	}
 	s.gone[id.seq()] = struct{}{}
 	s.top()
+	if s.isGone(id.seq()) {
+		s.cancelled = append(s.cancelled, id.seq())
+	}
 }
 
 // What checkpoints and rewriting need follows.
@@ -168,10 +174,15 @@ func (s *Schedule) holds(id EntryID, due Millis) bool {
 		return true
 	}
 	top := s.top()
-	if _, gone := s.gone[id.seq()]; gone {
+	switch {
+	case s.isGone(id.seq()):
+		return false
+	case len(s.broken) > 0:
+		return true
+	case top == nil || (dueEntry{Seq: id.seq(), Deadline: due}).Less(dueEntry(*top)):
 		return false
 	}
-	return len(s.broken) > 0 || top != nil && !(dueEntry{Seq: id.seq(), Deadline: due}).Less(dueEntry(*top))
+	return s.mayHave(id.seq())
 }
 
 func (s *Schedule) addUsage(total map[segmentID]int64) { s.usage.addTo(total) }
@@ -210,10 +221,12 @@ func (s *Schedule) restore(r *varint.Reader) {
 		s.recent.push(dueEntry(e))
 	}
 	for range r.Count() {
-		s.gone[r.Uint()] = struct{}{}
+		seq := r.Uint()
+		s.gone[seq] = struct{}{}
+		s.cancelled = append(s.cancelled, seq)
 	}
 	for len(r.Rest) > 0 {
-		run := new(fifo)
+		run := &sortedRun{fifo: new(fifo)}
 		run.restore(r)
 		s.addRun(run)
 	}
