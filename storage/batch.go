@@ -16,6 +16,8 @@ type Batch struct {
 
 	records []record
 	bodies  []byte
+	// essential is set if the batch must reach the journal however full the disk is.
+	essential bool
 }
 
 // An op is one operation, on its way to the journal or read back from it.
@@ -38,6 +40,7 @@ type op struct {
 // Enqueue stores a message once, for all targets. The batch refers to message
 // until it is applied, and copies targets.
 func (b *Batch) Enqueue(message []byte, payloadBytes int, targets []Target) {
+	b.essential = true
 	from := len(b.targets)
 	b.targets = append(b.targets, targets...)
 	b.ops = append(b.ops, op{kind: recordEnqueue, message: message, payloadBytes: uint32(payloadBytes), targets: b.targets[from:]})
@@ -66,6 +69,7 @@ func (b *Batch) Requeue(q *Queue, id EntryID, h History) {
 
 // Purge removes all entries that are not out.
 func (b *Batch) Purge(q *Queue) {
+	b.essential = true
 	q.takeBack(func(id EntryID) { b.settle(q, id) })
 	for _, l := range q.lanes {
 		if l.fresh.count > 0 {
@@ -84,12 +88,12 @@ func (s *Store) ApplySynced(b *Batch) Position { return s.apply(b, true) }
 
 func (s *Store) apply(b *Batch, wantSync bool) (end Position) {
 	if len(b.ops) == 0 {
+		b.essential = false
 		return 0
 	}
-	overflowing := s.replica == nil && s.journal.overflowing()
+	sparing := !wantSync && !b.essential && s.mustSpareJournal()
 	for i := range b.ops {
-		// Requeues can go on without end, and losing one loses no message.
-		if o := &b.ops[i]; !overflowing || o.kind != recordRequeue || o.history.Fate != 0 {
+		if o := &b.ops[i]; !sparing || !s.canLeaveToCheckpoint(o) {
 			wantSync = b.encode(o) || wantSync
 		}
 	}
@@ -116,21 +120,43 @@ func (s *Store) apply(b *Batch, wantSync bool) (end Position) {
 		spill(t.index)
 	}
 	s.markChanged()
-	if b.reset(); !wantSync {
+	b.reset()
+	if !wantSync {
 		return 0
 	}
 	return end
 }
 
+// mustSpareJournal reports whether more records would take the checkpoint's room, or pile
+// up in memory because the journal cannot be written.
+func (s *Store) mustSpareJournal() bool {
+	return (s.account.low.Load() && !s.account.hasRoom(0, forUpkeep)) || s.journal.overflowing()
+}
+
+// canLeaveToCheckpoint reports whether an operation may change its index without a record.
+// The next checkpoint has its effect; a crash before that brings a settled message back, or
+// forgets that it was requeued, and loses none. Followers learn only from records, and must
+// not keep a message that their leader has let go.
+func (s *Store) canLeaveToCheckpoint(o *op) bool {
+	if s.replica != nil {
+		return o.kind == recordRequeue && o.history.Fate == 0
+	}
+	return o.kind == recordRequeue || o.kind == recordSettle
+}
+
 func (b *Batch) reset() {
+	b.essential = false
 	clear(b.ops)
 	clear(b.targets)
 	clear(b.records)
 	b.ops, b.targets, b.records, b.bodies = b.ops[:0], b.targets[:0], b.records[:0], b.bodies[:0]
 }
 
+// spill writes an index's new pages, and sets room aside for what it has grown by.
 func spill(ix index) {
-	if c := ix.core(); c.unspilled {
+	c := ix.core()
+	c.chargeGrowth()
+	if c.unspilled {
 		c.unspilled = false
 		for _, f := range ix.fifos() {
 			f.spill(c)

@@ -2,9 +2,12 @@ package storage
 
 import (
 	"errors"
+	"hash/crc32"
+	"io"
 	"maps"
 	"slices"
 
+	"github.com/carbonmq/carbonmq/internal/disk"
 	"github.com/carbonmq/carbonmq/internal/varint"
 )
 
@@ -33,17 +36,38 @@ type checkpoint struct {
 	// These are not in the file.
 	used    map[segmentID]int64 // how much of each segment
 	logFrom segmentID
+	slack   int // The indexes' states can grow by this much through deliveries alone.
 }
 
 func (c *checkpoint) encode() []byte {
-	b := appendPreamble(make([]byte, 0, len(c.indexes)+1024), checkpointMagic)
+	return seal(append(c.encodeHead(), c.indexes...))
+}
+
+// encodeHead returns all that comes before the indexes.
+func (c *checkpoint) encodeHead() []byte {
+	b := appendPreamble(nil, checkpointMagic)
 	b = appendUints(b, uint64(c.salt), uint64(c.start), uint64(c.synced), c.generation)
 	b = appendUints(varint.AppendBool(b, c.clean), uint64(len(c.segments)))
 	for _, id := range slices.Sorted(maps.Keys(c.segments)) {
 		b = appendUints(b, uint64(id), uint64(c.segments[id]))
 	}
-	return seal(append(varint.AppendBytes(b, c.replica), c.indexes...))
+	return varint.AppendBytes(b, c.replica)
 }
+
+// writeTo writes what encode returns, without a second copy of the indexes in memory.
+func (c *checkpoint) writeTo(f disk.File) error {
+	head := c.encodeHead()
+	sum := crc32.Update(checksum(head), castagnoli, c.indexes)
+	w := io.NewOffsetWriter(f, 0)
+	for _, part := range [][]byte{head, c.indexes, be.AppendUint32(nil, sum)} {
+		if _, err := w.Write(part); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *checkpoint) size() int { return len(c.indexes) + len(c.replica) }
 
 func (s *Store) readCheckpoint() (*checkpoint, error) {
 	path := s.path(checkpointFile)
@@ -82,7 +106,7 @@ func (s *Store) writeCheckpoint(c *checkpoint) error {
 	if err != nil {
 		return err
 	}
-	if _, err = f.WriteAt(c.encode(), 0); err == nil {
+	if err = c.writeTo(f); err == nil {
 		err = f.Sync()
 	}
 	if err := errors.Join(err, f.Close()); err != nil {
@@ -118,6 +142,7 @@ func (c *checkpoint) saveIndex(ix index, at Position) {
 		c.indexes = varint.AppendBytes(appendUints(c.indexes, uint64(at)), state)
 	}
 	ix.addUsage(c.used)
+	c.slack += ix.slack()
 	for _, f := range ix.fifos() {
 		for _, p := range f.pages {
 			c.used[p.position.segment()] += int64(p.size)

@@ -23,6 +23,7 @@ func (s *Store) compactIndexes() {
 func (q *Queue) compact(writable bool) (more bool) {
 	for _, l := range q.lanes {
 		l.taken.encode()
+		l.takenCharged = l.taken.count
 		l.taken.blocks = shrunk(l.taken.blocks)
 		l.usage = shrunk(l.usage)
 		l.fresh.compact(&q.indexCore, writable)

@@ -66,9 +66,12 @@ func (f *fifo) push(owner *indexCore, e Entry) {
 	f.bytes += int64(e.PayloadBytes)
 	if f.count == 1 {
 		f.front, f.hasFront = e, true
+		owner.grown += laneBytes
 		return
 	}
+	before := len(f.tail)
 	f.tail, f.last = appendEntry(f.tail, &e, &f.last), e
+	owner.grown += len(f.tail) - before
 	if len(f.tail) >= pageBytes {
 		f.pages = append(f.pages, page{entries: f.takeTail()})
 		f.tail = make([]byte, 0, pageBytes+64)
@@ -170,6 +173,17 @@ func (p *page) load(s *Store) ([]byte, error) {
 	r := varint.Reader{Rest: rec.body}
 	r.Uint()
 	return r.Rest, r.Err()
+}
+
+// slack is what the saved state grows by when the next page is loaded.
+func (f *fifo) slack() int {
+	switch len(f.pages) {
+	case 0:
+		return 0
+	case 1:
+		return max(0, int(f.pages[0].size)-len(f.head))
+	}
+	return max(0, pageBytes-len(f.head))
 }
 
 func (f *fifo) holdsPage(p Position) bool {

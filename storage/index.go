@@ -84,6 +84,8 @@ type index interface {
 	// extent is the number of entries, and the number after the last one of a lane.
 	extent(lane laneID) (entries int, end uint64)
 
+	// slack is about how much its saved state can grow by deliveries alone.
+	slack() int
 	// compact does one bounded step towards giving back what the index does not need, and
 	// reports whether there are more. It may write pages only if the journal is writable.
 	compact(writable bool) (more bool)
@@ -102,6 +104,7 @@ type indexCore struct {
 
 	savedAt   Position // the checkpoint holds the effect of all batches before it
 	unspilled bool     // some fifo has a page that is not in the journal yet
+	grown     int      // The index has grown by these bytes since room was last set aside for it.
 }
 
 func (c *indexCore) core() *indexCore { return c }

@@ -33,7 +33,7 @@ type journal struct {
 	segmentBytes uint32
 	log          zerolog.Logger
 	cache        cache
-	space        space
+	account      *account
 	writer       writer        // writeLoop only
 	rolled       chan struct{} // signalled when a segment is full
 	failed       chan struct{}
@@ -50,6 +50,7 @@ type journal struct {
 	wanted     Position // a sync up to here has been asked for
 	lastBatch  Position // the end of the last batch that is worth a sync
 	unwritten  int
+	charged    int // This part of unwritten is claimed in the account.
 	generation uint64
 	waiters    []*Waiter
 	counts     journalCounts
@@ -58,10 +59,10 @@ type journal struct {
 	err        error // final
 }
 
-func newJournal(fs disk.FS, dir string, segmentBytes uint32, log zerolog.Logger) *journal {
+func newJournal(fs disk.FS, dir string, segmentBytes uint32, a *account, log zerolog.Logger) *journal {
 	j := &journal{
 		segments:     segments{fs: fs, dir: dir, open: map[segmentID]*segment{}},
-		segmentBytes: segmentBytes, log: log,
+		segmentBytes: segmentBytes, account: a, log: log,
 		rolled: make(chan struct{}, 1), failed: make(chan struct{}),
 	}
 	j.work.L, j.progress.L = &j.mu, &j.mu
@@ -83,11 +84,10 @@ func (j *journal) append(batch []record, wantSync bool) Position {
 	if j.tail.end().offset() >= j.segmentBytes {
 		j.roll()
 	}
-	before := j.unwritten
 	for i := range batch {
 		j.put(&batch[i], i < len(batch)-1)
 	}
-	j.space.headroom.Add(int64(before - j.unwritten))
+	j.charge()
 	j.lastBatch = j.tail.end()
 	if wantSync {
 		j.wanted = j.lastBatch
@@ -99,7 +99,16 @@ func (j *journal) append(batch []record, wantSync bool) Position {
 	return j.lastBatch
 }
 
-// put, copyIn, roll and mark need j.mu.
+// charge, put, copyIn, roll and mark need j.mu.
+
+// charge claims the bytes that were put since the last call. It is never refused: whoever
+// appends more than the account sets aside has claimed room beforehand.
+func (j *journal) charge() {
+	if j.unwritten > j.charged && j.err == nil {
+		j.account.claimed.Add(int64(j.unwritten - j.charged))
+		j.charged = j.unwritten
+	}
+}
 
 func (j *journal) put(r *record, more bool) {
 	r.position = j.tail.end()
@@ -307,4 +316,9 @@ func (j *journal) close() {
 	j.stop(errClosed)
 	j.loop.Wait()
 	j.segments.close()
+
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.account.claimed.Add(-int64(j.charged)) // These bytes will never be written.
+	j.charged = 0
 }

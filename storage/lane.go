@@ -42,13 +42,14 @@ func readHistory(r *varint.Reader) *History {
 // A lane is a queue's entries of one priority and durability, numbered without
 // gaps. Keeping transient entries apart lets a restart forget them unread.
 type lane struct {
-	id         laneID
-	next       uint64 // the number after the last that was reserved
-	end        uint64 // the number after the last that was pushed
-	seenBefore uint64 // entries before it may have been delivered in an earlier life
-	fresh      fifo
-	taken      takenSet // those that have left fresh but not the queue
-	usage      usage
+	id           laneID
+	next         uint64 // the number after the last that was reserved
+	end          uint64 // the number after the last that was pushed
+	seenBefore   uint64 // entries before it may have been delivered in an earlier life
+	fresh        fifo
+	taken        takenSet // those that have left fresh but not the queue
+	takenCharged int      // Room is set aside for this many taken entries.
+	usage        usage
 }
 
 // firstFresh is the number of the first entry in l.fresh.

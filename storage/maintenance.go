@@ -17,6 +17,9 @@ const (
 	segmentsPerCheckpoint = 2
 	ticksPerCheckpoint    = 5
 	rewritesPerRound      = 8
+	// A segment is rewritten if one part in this many is dead.
+	usualGain   = 3
+	lowDiskGain = 16
 )
 
 // maintenance is the background work that keeps starts quick and frees space.
@@ -77,7 +80,7 @@ func (s *Store) maintenanceLoop() {
 		case <-ticker.C:
 			ticks++
 			s.journal.syncSoon()
-			s.journal.checkSpace()
+			s.account.tendReserve()
 		}
 		if !more && !s.checkpointDue(ticks) {
 			continue
@@ -106,7 +109,7 @@ func (s *Store) Maintain() (more bool, err error) {
 	m := &s.maintenance
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	defer s.journal.checkSpace()
+	defer s.account.tendReserve()
 	used, err := s.checkpoint(false)
 	if err != nil || m.pins.Load() > 0 {
 		s.markChanged()
@@ -136,12 +139,24 @@ func (s *Store) checkpoint(clean bool) (map[segmentID]int64, error) {
 func (s *Store) writeFreshCheckpoint(clean bool) (*checkpoint, error) {
 	m := &s.maintenance
 	s.changed.Store(false)
-	s.journal.checkSpace() // which may give up the reserve
+	if err := s.journal.failure(); err != nil { // The indexes may be half changed, and locked.
+		return nil, err
+	}
+	s.account.check()
+	aside := s.aside.Load()
 	s.compactIndexes()
 	c, err := s.saveIndexes()
 	if err != nil {
 		return nil, err
 	}
+	// The checkpoint after this one may be larger by the slack, and so may the one after
+	// that, beside it.
+	needed := int64(c.size() + 2*c.slack)
+	if needed > aside {
+		s.setAside(needed - aside)
+		aside = needed
+	}
+	s.account.makeWay(int64(c.size()))
 	c.clean, c.generation, c.segments = clean, s.metadata.currentGeneration(), map[segmentID]int64{}
 	// Each index was saved with the batches before its own position. They must
 	// all be on disk, or a crash could leave a batch in only some of its indexes.
@@ -153,10 +168,14 @@ func (s *Store) writeFreshCheckpoint(clean bool) (*checkpoint, error) {
 			c.segments[id] = s.examined(id)
 		}
 	}
+	if err := s.journal.failure(); err != nil { // It may have failed while the indexes were saved.
+		return nil, err
+	}
 	if err := s.writeCheckpoint(c); err != nil {
 		return nil, err
 	}
-	m.start, m.logFrom, m.lastBytes, m.examined = c.start, c.logFrom, len(c.indexes)+len(c.replica), c.segments
+	s.setAside(needed - aside)
+	m.start, m.logFrom, m.lastBytes, m.examined = c.start, c.logFrom, c.size(), c.segments
 	return c, nil
 }
 
@@ -206,30 +225,44 @@ func (s *Store) free() error {
 
 func (s *Store) rewriteSparse(used map[segmentID]int64) (more bool, err error) {
 	m := &s.maintenance
-	searched, longShot := 0, false
+	searched, longShot, low := 0, false, s.LowOnDisk()
 	for _, id := range slices.Sorted(maps.Keys(m.examined)) {
 		if s.replica != nil && id >= m.logFrom {
 			break
 		}
 		// Usage understates shared messages, so even a small fall may have killed
-		// many. Such a segment is searched too, but only one in a round.
-		halved := used[id] <= m.examined[id]/2
-		if !halved && (used[id] >= m.examined[id] || used[id] > s.fileSize(id)/2) || s.damage.Load() != nil {
+		// many. Such a segment is searched too, but only one in a round. On a low disk
+		// a smaller gain is worth the work.
+		fallen := used[id] < m.examined[id]
+		promising := used[id] <= m.examined[id]/2 || (low && fallen && m.examined[id]-used[id] >= m.examined[id]/lowDiskGain)
+		worthALook := promising || (fallen && used[id] <= s.fileSize(id)/2)
+		if !worthALook || s.damage.Load() != nil {
 			continue
 		}
 		s.markChanged()
-		if used[id] != m.used[id] || !halved && longShot { // in the first case it may soon be dead
+		if used[id] != m.used[id] || (!promising && longShot) { // in the first case it may soon be dead
 			continue
 		}
-		longShot = longShot || !halved
-		if searched++; searched > rewritesPerRound {
+		longShot = longShot || !promising
+		if searched == rewritesPerRound {
 			return true, nil
 		}
-		drafted, err := s.rewrite(id)
+		if !s.account.hasRoom(used[id], forUpkeep) { // This spares the search; usage is a lower bound.
+			continue
+		}
+		drafted, err := s.rewrite(id, low)
+		if errors.Is(err, errNoRoom) && len(m.drafts) > 0 { // The drafts so far will make room.
+			return true, nil
+		}
+		if errors.Is(err, errNoRoom) { // A sparser segment may fit, and so make room for this one.
+			continue
+		}
 		if err != nil {
 			return false, err
 		}
-		if m.examined[id] = used[id]; drafted {
+		searched++
+		m.examined[id] = used[id]
+		if drafted {
 			m.drafts = append(m.drafts, id)
 		}
 	}

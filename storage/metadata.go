@@ -36,13 +36,23 @@ type metadata struct {
 
 	mu         sync.Mutex
 	generation uint64 // updates so far
-	hashes     map[ID]uint64
+	rows       map[ID]rowSummary
+	bytes      int64 // This is the sum of the rows' sizes.
 	digest     uint64
 }
 
+type rowSummary struct {
+	hash uint64
+	size int64
+}
+
+// metadataPerVolume keeps the records to a part of the volume. Their file never shrinks, so
+// if they could fill the disk, deleting them would not end the alarm.
+const metadataPerVolume = 4
+
 // openMetadata returns a table that has failed its checks too, still open.
 func (s *Store) openMetadata(mayCreate bool) (*metadata, error) {
-	m := &metadata{path: s.path(metadataFile), hashes: map[ID]uint64{}}
+	m := &metadata{path: s.path(metadataFile), rows: map[ID]rowSummary{}}
 	names, err := s.fs.List(s.dir)
 	if err != nil {
 		return nil, err
@@ -68,15 +78,17 @@ func (m *metadata) verify() error {
 		if row.Key == headerRow {
 			header = slices.Clone(row.Value)
 		} else if value, ok := unsealRow(row); ok {
-			m.hashes[ID(row.Key)] = hashRow(disk.Row{Key: row.Key, Value: value})
-			m.digest += m.hashes[ID(row.Key)]
+			hash := hashRow(disk.Row{Key: row.Key, Value: value})
+			m.rows[ID(row.Key)] = rowSummary{hash, rowBytes(value)}
+			m.digest += hash
+			m.bytes += rowBytes(value)
 		}
 		return nil
 	})
 	if err != nil {
 		return &DamageError{m.path, 0, err.Error()}
 	}
-	if header == nil && len(m.hashes) == 0 {
+	if header == nil && len(m.rows) == 0 {
 		return nil
 	}
 	fields, err := unsealFile(m.path, metadataMagic, header)
@@ -141,9 +153,16 @@ func (s *Store) UpdateMetadata(records []Record) error {
 	if err := s.journal.failure(); err != nil {
 		return err
 	}
+	if growth := m.growth(records); growth > 0 {
+		done, err := s.claimForMetadata(growth)
+		if err != nil {
+			return fmt.Errorf("cannot update %s: %w", m.path, err)
+		}
+		defer done()
+	}
 	err := m.update(records)
 	if disk.IsFull(err) && m.unchanged() {
-		s.journal.checkSpace() // which may give up the reserve
+		s.account.makeWay(unknownSpace) // This gives up the reserve.
 		err = m.update(records)
 	}
 	if err != nil {
@@ -159,28 +178,59 @@ func (s *Store) UpdateMetadata(records []Record) error {
 	return nil
 }
 
+// rowBytes is about what a value takes in the table, whose pages may be half empty. It is
+// zero for a deletion.
+func rowBytes(value []byte) int64 {
+	const overheadBytes = 32
+	if value == nil {
+		return 0
+	}
+	return int64(len(value)+overheadBytes) * 3 / 2
+}
+
+// growth needs m.mu.
+func (m *metadata) growth(records []Record) (bytes int64) {
+	for _, r := range records {
+		bytes += rowBytes(r.Value) - m.rows[r.ID].size
+	}
+	return bytes
+}
+
+// claimForMetadata needs the metadata's lock.
+func (s *Store) claimForMetadata(growth int64) (done func(), err error) {
+	if volume := s.account.total.Load(); volume > 0 && s.metadata.bytes+growth > volume/metadataPerVolume {
+		return nil, fmt.Errorf("the definitions would take more than a quarter of the volume's %d MiB; delete some, or enlarge the volume", volume>>20)
+	}
+	done, err = s.account.claimForUpkeep(growth)
+	if err != nil {
+		return nil, fmt.Errorf("%w; delete or purge a queue, or make room on the disk", err)
+	}
+	return done, nil
+}
+
 // unchanged reports whether the table is as it was before an update that failed.
 func (m *metadata) unchanged() bool {
-	again := metadata{table: m.table, hashes: map[ID]uint64{}}
+	again := metadata{table: m.table, rows: map[ID]rowSummary{}}
 	return again.verify() == nil && again.generation == m.generation
 }
 
 func (m *metadata) update(records []Record) error {
 	rows := make([]disk.Row, len(records), len(records)+1)
-	hashes := make(map[ID]uint64, len(records)) // zero for a deletion
+	changed := make(map[ID]rowSummary, len(records)) // It is zero for a deletion.
 	for i, r := range records {
-		rows[i], hashes[r.ID] = disk.Row{Key: uint64(r.ID), Value: r.Value}, 0
+		rows[i], changed[r.ID] = disk.Row{Key: uint64(r.ID), Value: r.Value}, rowSummary{}
 		if r.Value != nil {
-			hashes[r.ID] = hashRow(rows[i])
-			rows[i].Value = be.AppendUint64(slices.Clip(r.Value), hashes[r.ID])
+			hash := hashRow(rows[i])
+			changed[r.ID] = rowSummary{hash, rowBytes(r.Value)}
+			rows[i].Value = be.AppendUint64(slices.Clip(r.Value), hash)
 		}
 		if uint64(r.ID) > m.lastID.Load() { // only in a salvage, which gives out no ids meanwhile
 			m.lastID.Store(uint64(r.ID))
 		}
 	}
 	digest := m.digest
-	for id, hash := range hashes {
-		digest += hash - m.hashes[id]
+	for id, row := range changed {
+		digest += row.hash - m.rows[id].hash
 	}
 	header := appendPreamble(nil, metadataMagic)
 	for _, field := range []uint64{m.generation + 1, m.lastID.Load(), digest} {
@@ -190,9 +240,12 @@ func (m *metadata) update(records []Record) error {
 		return err
 	}
 	m.generation, m.digest = m.generation+1, digest
-	for id, hash := range hashes {
-		if m.hashes[id] = hash; hash == 0 {
-			delete(m.hashes, id)
+	for id, row := range changed {
+		m.bytes += row.size - m.rows[id].size
+		if row == (rowSummary{}) {
+			delete(m.rows, id)
+		} else {
+			m.rows[id] = row
 		}
 	}
 	return nil

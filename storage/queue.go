@@ -142,13 +142,25 @@ func (q *Queue) Peek() *Entry {
 func (q *Queue) Take() EntryID {
 	if l := q.firstLane(); l != nil {
 		q.countOut(&l.fresh.front)
-		return entryID(l.id, l.take())
+		id := entryID(l.id, l.take())
+		q.chargeTaken(l)
+		return id
 	}
 	id := q.returned.pop()
 	t := q.takenEntry(id)
 	t.out = true
 	q.countOut(&t.Entry)
 	return id
+}
+
+// chargeTaken sets room aside when the lane has more taken entries than at any time since
+// the last checkpoint, a page's worth at a time.
+func (q *Queue) chargeTaken(l *lane) {
+	if l.taken.count >= l.takenCharged+crowdedEntries {
+		l.takenCharged = l.taken.count
+		q.grown += crowdedEntries * takenBytes
+		q.chargeGrowth()
+	}
 }
 
 // countOut counts a ready entry as out.
@@ -197,6 +209,12 @@ func (q *Queue) TakeDoomed(dst []Taken, maxBytes int) []Taken {
 		maxBytes -= int(dst[len(dst)-1].Size)
 	}
 	return dst
+}
+
+// PutBackDoomed undoes TakeDoomed for entries that cannot be moved yet.
+func (q *Queue) PutBackDoomed(ids []EntryID) {
+	q.out -= len(ids)
+	q.doomed = slices.Insert(q.doomed, 0, ids...)
 }
 
 // Mature makes ready the waiting entries whose time has come. It returns the time

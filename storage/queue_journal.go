@@ -10,6 +10,7 @@ func (q *Queue) push(id laneID, e Entry) {
 	l.usage.add(&e)
 	if id&doomedLane != 0 {
 		*l.taken.add(e.Seq) = takenEntry{Entry: e, history: &History{Fate: id.priority()}}
+		q.grown += takenBytes
 		if q.resumed {
 			q.doomed = append(q.doomed, entryID(id, e.Seq))
 		}
@@ -42,7 +43,9 @@ func (q *Queue) requeue(id EntryID, h *History) {
 		q.turns++
 		h.turn = q.turns
 	}
-	q.annotationBytes += len(h.Annotations) - len(t.history.Copy().Annotations)
+	moreAnnotations := len(h.Annotations) - len(t.history.Copy().Annotations)
+	q.annotationBytes += moreAnnotations
+	q.grown += max(moreAnnotations, 0)
 	t.history = h
 	if q.resumed {
 		q.out--
@@ -100,6 +103,17 @@ func (q *Queue) addUsage(total map[segmentID]int64) {
 	for _, l := range q.lanes {
 		l.usage.addTo(total)
 	}
+}
+
+func (q *Queue) slack() int {
+	bytes := 0
+	if q.resumed { // A follower does not count what is out.
+		bytes = historyBytes * q.out
+	}
+	for _, l := range q.lanes {
+		bytes += l.fresh.slack()
+	}
+	return bytes
 }
 
 func (q *Queue) extent(lane laneID) (entries int, end uint64) {

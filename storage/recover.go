@@ -41,7 +41,7 @@ func (s *Store) recoverFrom(c *checkpoint, find func(id ID, isSchedule bool) ind
 	if err := r.run(present); err != nil {
 		return err
 	}
-	s.journal.checkSpace()
+	s.prepareAccount(c)
 	if err := r.trim(present, drafts); err != nil {
 		return fmt.Errorf("cannot trim the journal: %w", err)
 	}
@@ -81,6 +81,22 @@ func (s *Store) loadCheckpoint() (*checkpoint, error) {
 		return nil, err
 	}
 	return c, f.Close()
+}
+
+// prepareAccount follows the replay, and comes before the first write.
+func (s *Store) prepareAccount(c *checkpoint) {
+	s.setAside(int64(c.size()))
+	for _, ix := range s.indexes {
+		ix.core().chargeGrowth()
+	}
+	if s.replica == nil {
+		s.account.open()
+	}
+	s.account.makeWay(s.aside.Load() / growthFactor)
+	s.account.tendReserve()
+	if s.journal.segmentBytes == 0 {
+		s.journal.segmentBytes = fittingSegmentBytes(s.account.total.Load())
+	}
 }
 
 func (s *Store) resume(r *replay, c *checkpoint) error {

@@ -207,6 +207,6 @@ func (r *Replica) close(save bool) (err error) {
 	if save {
 		_, err = r.checkpoint(true)
 	}
-	r.journal.close()
+	r.closeJournal()
 	return err
 }

@@ -18,7 +18,10 @@ func sides(o Options) (stores [2]*Store) {
 		side := o
 		side.Dir = filepath.Join(o.Dir, name)
 		stores[i] = newStore(side)
-		stores[i].metadata, stores[i].journal.space.reserve = &metadata{}, ""
+		stores[i].metadata = &metadata{}
+		if o.account == nil {
+			stores[i].account.reserve.path = "" // A side may be wiped, so it keeps no reserve.
+		}
 	}
 	return stores
 }
@@ -68,7 +71,7 @@ func OpenReplica(o Options) (*Replica, error) {
 		if r.recovered {
 			return nil, errors.Join(err, r.close(false))
 		}
-		r.journal.close()
+		r.closeJournal()
 		return nil, err
 	}
 	return r, nil

@@ -12,7 +12,7 @@ import (
 // rewrite drafts a copy of a segment with only its live records, unless they are
 // most of it. The draft may replace the segment only after the next checkpoint:
 // until then a crash could bring back entries that are dead now.
-func (s *Store) rewrite(id segmentID) (drafted bool, err error) {
+func (s *Store) rewrite(id segmentID, lowOnDisk bool) (drafted bool, err error) {
 	segments := &s.journal.segments
 	seg, err := segments.acquire(id)
 	if err != nil {
@@ -26,9 +26,21 @@ func (s *Store) rewrite(id segmentID) (drafted bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	if size, err := seg.file.Size(); err != nil || liveBytes > size*2/3 {
+	gain := int64(usualGain)
+	if lowOnDisk {
+		gain = lowDiskGain
+	}
+	draftBytes := liveBytes + runBytes*int64(len(live))
+	if size, err := seg.file.Size(); err != nil || liveBytes > size-size/gain || draftBytes >= size {
 		return false, err
 	}
+
+	// A draft frees nothing before the next checkpoint, so it must leave room for that.
+	done, err := s.account.claimForUpkeep(draftBytes)
+	if err != nil {
+		return false, err
+	}
+	defer done()
 	path := segments.path(id) + draftSuffix
 	draft, err := s.fs.Create(path)
 	if err != nil {

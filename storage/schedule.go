@@ -83,6 +83,14 @@ func (s *Schedule) TakeDue(dst []Taken, now Millis, maxBytes int) []Taken {
 	return dst
 }
 
+// PutBack undoes TakeDue for an entry that cannot be released yet.
+func (s *Schedule) PutBack(id EntryID) {
+	if e, out := s.out[id.seq()]; out {
+		delete(s.out, e.Seq)
+		s.recent.push(dueEntry(e))
+	}
+}
+
 func (s *Schedule) topIsRecent() bool {
 	return len(s.recent) > 0 && (len(s.runs) == 0 || s.recent[0].Less(dueEntry(s.runs[0].front)))
 }
@@ -129,6 +137,7 @@ func (s *Schedule) push(_ laneID, e Entry) {
 	s.next = max(s.next, e.Seq+1)
 	s.count++
 	s.usage.add(&e)
+	s.grown += takenBytes
 	s.recent.push(dueEntry(e))
 	if len(s.recent) < runEntries {
 		return
@@ -186,6 +195,13 @@ func (s *Schedule) holds(id EntryID, due Millis) bool {
 }
 
 func (s *Schedule) addUsage(total map[segmentID]int64) { s.usage.addTo(total) }
+
+func (s *Schedule) slack() (bytes int) {
+	for _, run := range s.runs {
+		bytes += run.slack()
+	}
+	return bytes
+}
 
 func (s *Schedule) extent(laneID) (entries int, end uint64) { return s.count, s.next }
 

@@ -21,7 +21,7 @@ type Status struct {
 	SyncsWithin map[time.Duration]uint64
 
 	JournalBytes int64 // on disk, as of the last checkpoint
-	FreeBytes    int64 // on the file system
+	FreeBytes    int64 // on the file system, less what is set aside for freeing space
 	MinFreeBytes int64
 	LowOnDisk    bool
 }
@@ -53,7 +53,7 @@ func (s *Store) Status() Status {
 			status.SyncsWithin[syncBounds[i]] = status.Syncs
 		}
 	}
-	status.FreeBytes, status.MinFreeBytes = s.journal.space.figures()
+	status.FreeBytes, status.MinFreeBytes = s.account.figures()
 	status.LowOnDisk = s.LowOnDisk()
 	return status
 }

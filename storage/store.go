@@ -11,7 +11,6 @@
 package storage
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -26,12 +25,19 @@ import (
 	"github.com/carbonmq/carbonmq/internal/disk"
 )
 
-const defaultSegmentBytes = 32 << 20
+// Space is freed a segment at a time, and rewriting one takes room for a copy. So on a small
+// volume the default is a part of its size.
+const (
+	defaultSegmentBytes  = 32 << 20
+	smallestSegmentBytes = 256 << 10
+	segmentsPerVolume    = 16
+)
 
 // Options configure a store. Only Dir is required.
 type Options struct {
 	Dir string
-	// SegmentBytes is the size at which the journal begins a new file.
+	// SegmentBytes is the size at which the journal begins a new file. The default is
+	// 32 MiB, or a sixteenth of a small volume.
 	SegmentBytes uint32
 	// MinFreeBytes is the free space below which the disk is low. The default is 50 MiB,
 	// or a quarter of a small volume.
@@ -40,6 +46,8 @@ type Options struct {
 	DiskAlarm Waker
 	Log       zerolog.Logger
 	FS        disk.FS // defaults to the machine's
+
+	account *account // It is set by Beside.
 }
 
 // An ID names a metadata record and the index that belongs to it.
@@ -56,6 +64,7 @@ type Store struct {
 	lock        io.Closer
 	metadata    *metadata
 	journal     *journal
+	account     *account
 	maintenance maintenance
 	replica     *Replica // that it is part of, or nil
 
@@ -64,6 +73,7 @@ type Store struct {
 	live         bool        // its indexes are in use, not following a journal or a log
 	changed      atomic.Bool // since the last checkpoint began
 	journalBytes atomic.Int64
+	aside        atomic.Int64 // This is its part of what the account has set aside.
 	damage       atomic.Pointer[error]
 
 	mu      sync.Mutex
@@ -77,6 +87,7 @@ func Open(o Options) (*Store, error) {
 	if o.Dir == "" {
 		return nil, errors.New("no data directory was given")
 	}
+	o.account = nil // It keeps a reserve, so it has an account of its own.
 	s := newStore(o)
 	if err := s.fs.MkdirAll(s.path(journalDir)); err != nil {
 		return nil, fmt.Errorf("cannot make the data directory %s: %w", s.dir, err)
@@ -101,9 +112,19 @@ func newStore(o Options) *Store {
 	if s.fs == nil {
 		s.fs = disk.OS{}
 	}
-	s.journal = newJournal(s.fs, s.path(journalDir), cmp.Or(o.SegmentBytes, defaultSegmentBytes), s.log)
-	s.journal.space = space{fs: s.fs, dir: s.dir, reserve: s.path(reserveFile), log: s.log, minFree: o.MinFreeBytes, alarm: o.DiskAlarm}
+	s.account = o.account
+	if s.account == nil {
+		s.account = newAccount(s.fs, s.dir, s.path(reserveFile), o)
+	}
+	s.journal = newJournal(s.fs, s.path(journalDir), o.SegmentBytes, s.account, s.log)
 	return s
+}
+
+func fittingSegmentBytes(volumeBytes int64) uint32 {
+	if volumeBytes == 0 {
+		return defaultSegmentBytes
+	}
+	return uint32(max(smallestSegmentBytes, min(defaultSegmentBytes, volumeBytes/segmentsPerVolume)))
 }
 
 func (s *Store) lockDir() (err error) {
@@ -123,7 +144,7 @@ func (s *Store) Close() error {
 	if s.recovered {
 		err = s.stopMaintenance()
 	}
-	s.journal.close()
+	s.closeJournal()
 	return errors.Join(err, s.metadata.table.Close(), s.lock.Close())
 }
 
@@ -137,14 +158,12 @@ func (s *Store) Sync() error {
 	return err
 }
 
-// WaitForRoom waits while the disk lags far behind. It returns false if messages of
-// that size cannot be stored at present; then none should be added.
-func (s *Store) WaitForRoom(bytes int) bool {
-	return s.journal.waitForRoom() && int64(bytes) < s.journal.space.headroom.Load()
-}
-
 // Failed is closed when a sync or a write has failed for good.
 func (s *Store) Failed() <-chan struct{} { return s.journal.failed }
+
+// Fail stops the store for good, because its indexes can no longer be trusted. Nothing more
+// is written or confirmed, so the next start recovers as after a crash.
+func (s *Store) Fail(cause error) { s.journal.fail(cause) }
 
 // Health returns what keeps the store from writing, or else the first damage
 // that was found.

@@ -46,12 +46,12 @@ func (j *journal) writeLoop() {
 			runtime.Gosched() // or the confirms that the last sync released would wait for its mark
 		}
 		if checkSpace {
-			j.checkSpace()
+			j.account.check()
 		}
 		err := j.writer.write(pieces)
 		var took time.Duration
 		if err == nil && wantSync {
-			if end-Position(j.synced.Load()) <= smallFlushBytes {
+			if end-Position(j.synced.Load()) <= smallFlushBytes && !j.account.low.Load() {
 				j.writer.pad(end)
 			}
 			start := time.Now()
@@ -92,10 +92,16 @@ func (j *journal) unwrittenPieces(pieces []piece) []piece {
 }
 
 func (j *journal) wrote(pieces []piece, end Position) {
+	bytes := 0
 	for _, p := range pieces {
-		j.unwritten -= len(p.bytes)
-		j.counts.writtenBytes += uint64(len(p.bytes))
+		bytes += len(p.bytes)
 	}
+	// Marks and seals are too small to be charged when they are put.
+	j.charge()
+	j.account.written.Add(int64(min(bytes, j.charged)))
+	j.charged = max(j.charged-bytes, 0)
+	j.unwritten -= bytes
+	j.counts.writtenBytes += uint64(bytes)
 	j.written = end
 	j.cache.evict(end)
 	if j.stall != nil {

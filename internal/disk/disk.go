@@ -24,7 +24,7 @@ type FS interface {
 	Open(path string) (File, error)
 	Rename(from, to string) error
 	Remove(path string) error
-	// Reserve makes a file that only takes up space.
+	// Reserve makes a file that only takes up space, or enlarges it.
 	Reserve(path string, bytes int64) error
 
 	// OpenTable opens a table, making an empty one if there is none.

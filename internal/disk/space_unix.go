@@ -14,6 +14,10 @@ func (OS) Space(dir string) (Space, error) {
 	if err := unix.Statfs(dir, &s); err != nil {
 		return Space{}, &os.PathError{Op: "statfs", Path: dir, Err: err}
 	}
-	block := uint64(s.Bsize)
-	return Space{Free: int64(s.Bavail * block), Total: int64(s.Blocks * block)}, nil
+	return spaceOf(&s), nil
+}
+
+func spaceOf(s *unix.Statfs_t) Space {
+	unit := unitBytes(s)
+	return Space{Free: int64(s.Bavail * unit), Total: int64(s.Blocks * unit)}
 }

@@ -1,0 +1,114 @@
+package storage
+
+// What a store asks of its account; account.go has the rules.
+
+const (
+	// messageOverheadBytes covers a message's two record headers and the settlement of its
+	// old place.
+	messageOverheadBytes = 64
+	// copyBytes covers a reference in the enqueue record and in a page, and what is set
+	// aside for it.
+	copyBytes = 96
+	// laneBytes is about what a checkpoint has of a lane beside its entries.
+	laneBytes = 64
+	// takenBytes is about what a checkpoint has of a taken entry, and historyBytes the part
+	// of that which it only has once the entry has come back.
+	takenBytes   = 16
+	historyBytes = 8
+	// growthFactor is how much is set aside for each byte that an index grows by. A start
+	// writes it to a page again, and two checkpoints may hold it at once.
+	growthFactor = 3
+	// crowdedEntries is about a page, for which a checkpoint has room in any case.
+	crowdedEntries = 500
+)
+
+// Room is disk space that is claimed for a batch. The zero Room claims nothing.
+type Room struct {
+	account *account
+	bytes   int64
+}
+
+// Release ends the claim, once the batch has been applied or given up. No index may be locked.
+func (r Room) Release() {
+	if r.account != nil {
+		r.account.claimed.Add(-r.bytes)
+		r.account.noticeShortage()
+	}
+}
+
+// A Load is what a batch will store.
+type Load struct {
+	Messages, Bytes int
+	// Copies counts the targets of all messages.
+	Copies int
+	// Moving says that the batch removes the messages from where they were. Since that gives
+	// their space back, it is admitted on a fuller disk.
+	Moving bool
+}
+
+// ClaimRoom waits while the disk lags far behind, and then claims all that a load will take.
+// It returns false if the load cannot be stored at present; then none of it should be added.
+// No index may be locked.
+func (s *Store) ClaimRoom(l Load) (Room, bool) {
+	if !s.journal.waitForRoom() {
+		return Room{}, false
+	}
+	why := forPublishing
+	if l.Moving {
+		why = forMoving
+	}
+	return s.account.claim(int64(l.Bytes)+messageOverheadBytes*int64(l.Messages)+copyBytes*int64(l.Copies), why)
+}
+
+// WaitForRoom waits while the disk lags far behind. It returns false if messages of
+// that size cannot be stored at present. Unlike ClaimRoom, it does not keep others from
+// taking the room.
+func (s *Store) WaitForRoom(bytes int) bool {
+	return s.journal.waitForRoom() && s.account.hasRoom(int64(bytes), forPublishing)
+}
+
+// LowOnDisk reports, without a lock, whether publishers should be held back.
+func (s *Store) LowOnDisk() bool { return s.account.low.Load() }
+
+// Beside returns options for replicas on the same file system as the store. They share its
+// account of the disk's space, its reserve and its alarm.
+func (s *Store) Beside(o Options) Options {
+	o.account = s.account
+	return o
+}
+
+// Crowded reports whether no more entries should be taken for consumers. Those that are out
+// enlarge the checkpoint, and the disk has hardly room for it as it is.
+func (q *Queue) Crowded() bool {
+	if q.out < crowdedEntries {
+		return false
+	}
+	a := q.store.account
+	if !a.low.Load() {
+		return false
+	}
+	margin := a.reserve.margin.Load()
+	return a.setAside.Load() > margin/2 && !a.hasRoom(margin/4, forUpkeep)
+}
+
+// setAside changes what the store keeps for its next checkpoint and its next start.
+func (s *Store) setAside(more int64) {
+	if more != 0 {
+		s.aside.Add(more)
+		s.account.setAside.Add(more)
+	}
+}
+
+// chargeGrowth sets room aside for what the index has grown by.
+func (c *indexCore) chargeGrowth() {
+	if c.grown > 0 {
+		c.store.setAside(growthFactor * int64(c.grown))
+		c.grown = 0
+	}
+}
+
+// closeJournal also takes the store out of its account, which may serve others still.
+func (s *Store) closeJournal() {
+	s.journal.close()
+	s.setAside(-s.aside.Load())
+}
