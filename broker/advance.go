@@ -7,8 +7,17 @@ import (
 
 const (
 	// maxDying bounds the messages that expire or overflow under one hold of the
-	// queue's lock, and those that wait to be dead-lettered.
+	// queue's lock.
 	maxDying = 16 << 10
+	// maxDoomed bounds those that wait to be dead-lettered, since each takes memory.
+	maxDoomed = 1024
+	// A timer that finds more than lightBacklog messages may have long work to do. Only
+	// maxCatchingUp such queues work at once, which bounds their memory and leaves
+	// processors for the clients.
+	lightBacklog  = 256
+	maxCatchingUp = 4
+	// wantedMillis is how long a basic.get counts as a sign that somebody wants messages.
+	wantedMillis = 60_000
 	// maxWaiting messages that wait out a retry delay pause the deliveries, since
 	// each takes memory.
 	maxWaiting = 100_000
@@ -38,20 +47,45 @@ func (q *queue) pokeSoon() {
 // unlock releases the queue's lock after something may have changed. The caller
 // must hold no other index's lock, nor vhost.mu.
 func (q *queue) unlock() {
-	bereaved := q.advance(q.vhost.broker.now())
-	q.index.Unlock()
-	if bereaved {
+	if q.advanceAndUnlock() {
 		q.bury()
 	}
 }
 
+func (q *queue) advanceAndUnlock() (bereaved bool) {
+	defer q.index.Unlock()
+	defer q.failOnPanic()
+	return q.advance(q.vhost.broker.now())
+}
+
 func (q *queue) ring() {
+	broker := q.vhost.broker
+	q.catchUp()
 	q.index.Lock()
-	q.wakeup.stop()
-	unused := q.unused(q.vhost.broker.now())
-	q.unlock()
+	unused := q.unused(broker.now())
+	q.index.Unlock()
 	if unused {
-		q.deleteIf(func() bool { return q.unused(q.vhost.broker.now()) })
+		q.deleteIf(func() bool { return q.unused(broker.now()) })
+	}
+}
+
+// catchUp does one step of what is due, and sets the timer for the next.
+func (q *queue) catchUp() {
+	q.index.Lock()
+	heavy, postponed := q.backlog() > lightBacklog, q.postponed
+	q.index.Unlock()
+	if heavy {
+		turns := q.vhost.broker.catchingUp
+		turns <- struct{}{}
+		defer func() { <-turns }()
+	}
+	hasRoom := q.site.hasRoomFor(postponed)
+
+	q.index.Lock()
+	defer q.unlock()
+	q.wakeup.stop()
+	if hasRoom {
+		q.postponed = storage.Load{}
 	}
 }
 
@@ -68,7 +102,7 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 	q.consumers.elect(q.settings.quorum)
 	q.wakeAt(now, q.index.Mature(now))
 	var drops storage.Batch
-	dropped := 0
+	died := 0
 	for e := q.index.Peek(); e != nil; e = q.index.Peek() {
 		// A TTL of zero ends only after the consumers have had their chance.
 		if !expired(e, now-1) && q.dispatch() {
@@ -81,19 +115,20 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 				break
 			}
 		}
-		if dropped+q.index.Doomed() >= maxDying {
-			if dropped > 0 { // else bury goes on from here
-				q.wakeAt(now, now)
-			}
+		if died >= maxDying {
+			q.wakeAt(now, now)
 			break
 		}
+		if q.index.Doomed() >= maxDoomed && !q.mustClearTheWay(now) {
+			break // Bury goes on from here.
+		}
+		died++
 		q.counts.Died++
 		id := q.index.Take()
 		if !q.dropsDead() {
 			q.index.Doom(id, uint8(reason))
 		} else {
 			drops.Settle(q.index, id)
-			dropped++
 		}
 	}
 	q.site.store.Apply(&drops)
@@ -104,7 +139,18 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 		}
 		q.wakeAt(now, due)
 	}
+	if q.waitsForRoom() {
+		q.wakeAt(now, now+retryMillis)
+		return false
+	}
 	return q.index.Doomed() > 0 && !q.burying
+}
+
+// mustClearTheWay reports whether dead messages are set aside without a bound. While the
+// disk has no room for dead letters, they would otherwise keep consumers from the live
+// messages behind them, and so from freeing space.
+func (q *queue) mustClearTheWay(now storage.Millis) bool {
+	return q.waitsForRoom() && (q.consumers.count > 0 || now-q.lastUsed < wantedMillis)
 }
 
 // backlog is the number of messages that the queue may have to act on by itself.
@@ -126,6 +172,11 @@ func (q *queue) unused(now storage.Millis) bool {
 
 func (q *queue) dispatch() bool {
 	if q.index.Waiting() >= maxWaiting {
+		return false
+	}
+	if q.index.Crowded() {
+		now := q.vhost.broker.now()
+		q.wakeAt(now, now+retryMillis)
 		return false
 	}
 	c := q.consumers.next()

@@ -32,7 +32,7 @@ func (b *Broker) Alarm() Alarm {
 
 func (b *Broker) ownAlarm() Alarm {
 	switch {
-	case b.store.LowOnDisk() || b.cluster != nil && b.cluster.node.LowOnDisk():
+	case b.store.LowOnDisk():
 		return LowOnDisk
 	case b.alarms.lowOnMemory.Load():
 		return LowOnMemory

@@ -54,6 +54,8 @@ type removal struct {
 
 type span struct{ from, to int }
 
+func (s span) len() int { return s.to - s.from }
+
 type publish struct {
 	encoded, routes span
 	payloadBytes    int
@@ -63,8 +65,6 @@ type publish struct {
 	hasTTL          bool
 	ttl             time.Duration
 	delay           time.Duration
-	// confirmed: it is on the move within the broker, so a full disk must not lose it.
-	confirmed bool
 	// mandatory: a transaction fails if a queue has been deleted since routing.
 	mandatory bool
 	// owed: not even a full queue may refuse it.
@@ -180,15 +180,6 @@ func (b *Batch) add(m *message.Message, r *route) {
 	}
 	w.copies += len(r.targets)
 	r.repeated = true
-}
-
-// move adds a message that is on the move within the broker, after its removal.
-func (b *Batch) move(m *message.Message, r *route, owed bool) {
-	b.add(m, b.site.localize(r))
-	p := &b.publishes[len(b.publishes)-1]
-	if p.confirmed, p.owed = true, owed; b.copies >= copiesPerWrite {
-		b.Commit()
-	}
 }
 
 func (b *Batch) remove(from target, entry storage.EntryID) {

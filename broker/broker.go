@@ -70,6 +70,7 @@ type Broker struct {
 	identity        Identity
 	maxMessageBytes int
 	background      tasks
+	catchingUp      chan struct{} // It has an element for each queue that is doing long work.
 	alarms          alarms
 	started         time.Time
 	churn           churn
@@ -131,6 +132,7 @@ func open(o Options) (*Broker, error) {
 		use:             map[string]userUse{},
 		policiesChanged: map[*vhost]struct{}{},
 		started:         o.Clock.Now(),
+		catchingUp:      make(chan struct{}, maxCatchingUp),
 		topologyMu:      make(turn, 1),
 	}
 	o.Storage.Log, o.Storage.DiskAlarm = o.Log, &b.alarms

@@ -3,6 +3,7 @@ package broker
 import (
 	"cmp"
 	"slices"
+	"sync"
 
 	"github.com/carbonmq/carbonmq/internal/pool"
 	"github.com/carbonmq/carbonmq/message"
@@ -16,6 +17,12 @@ var workPool pool.Of[work]
 
 var errNoRoom = &Error{LimitReached, "the broker cannot store messages at present"}
 
+// A commit takes the same steps whoever asks for it. It claims room on the disk, locks every
+// index that it touches, asks the queues whether they take the messages, applies one journal
+// batch, and lets the queues go on. A transaction or a move is one such round. Other
+// publishes need not be atomic with each other, so a batch with wide fan-out takes several,
+// each of bounded memory and with its own claim.
+
 // Commit applies the batch and empties it. There is one verdict for each
 // Publish that returned no error, in order; the slice is valid until the next
 // Commit. Commit does not wait for the sync, but it does wait while the disk
@@ -27,40 +34,58 @@ func (b *Batch) Commit() (Receipt, []Verdict) {
 	if b.site == nil {
 		return Receipt{}, b.commitToHomes()
 	}
-	available := b.waitForRoom()
-	now := b.lock()
-	b.planRemovals(now)
+	defer b.Discard()
+	b.verdicts = b.verdicts[:0]
 	var receipt Receipt
 	for rest := b.publishes; ; {
-		rest = b.planPublishes(rest, now, available, len(b.removals) == 0)
-		receipt.position = max(receipt.position, b.site.store.Apply(&b.journal))
+		part := firstPart(rest)
+		room, available := b.claimRoom(part, false)
+		b.whileLocked(part, room, func(now storage.Millis) {
+			b.planRemovals(now)
+			b.planPublishes(part, now, available)
+			receipt.position = max(receipt.position, b.site.store.Apply(&b.journal))
+		})
+		rest = rest[len(part):]
 		if len(rest) == 0 {
-			break
+			return receipt, b.verdicts
 		}
-		b.advance(now)
+		b.settlements, b.removals = emptied(b.settlements), emptied(b.removals)
 	}
-	b.finish(now)
-	return receipt, b.verdicts
+}
+
+// firstPart returns as many publishes as one round takes.
+func firstPart(publishes []publish) []publish {
+	copies := 0
+	for i := range publishes {
+		if copies >= copiesPerWrite {
+			return publishes[:i]
+		}
+		copies += publishes[i].routes.len()
+	}
+	return publishes
 }
 
 // CommitAll commits a transaction: if any queue would refuse a message, or a lease is
 // overdue, nothing happens and the leases stay open. Either way the batch is emptied. The receipt
 // covers the settlements too.
-func (b *Batch) CommitAll() (Receipt, error) {
+func (b *Batch) CommitAll() (receipt Receipt, err error) {
 	if b.work == nil {
 		return Receipt{}, nil
 	}
 	if b.site == nil {
 		return Receipt{}, b.commitAllToHomes()
 	}
-	available := b.waitForRoom()
-	now := b.lock()
-	defer b.finish(now)
-	if err := b.firstRefusal(available); err != nil {
-		return Receipt{}, err
-	}
-	b.planAll(now)
-	return Receipt{b.site.store.ApplySynced(&b.journal)}, nil
+	defer b.Discard()
+	b.verdicts = b.verdicts[:0]
+	room, available := b.claimRoom(b.publishes, len(b.removals) > 0)
+	b.whileLocked(b.publishes, room, func(now storage.Millis) {
+		err = b.firstRefusal(available)
+		if err == nil {
+			b.planAll(now)
+			receipt.position = b.site.store.ApplySynced(&b.journal)
+		}
+	})
+	return receipt, err
 }
 
 // planAll lets no queue refuse.
@@ -69,11 +94,25 @@ func (b *Batch) planAll(now storage.Millis) {
 		b.publishes[i].owed = true
 	}
 	b.planRemovals(now)
-	b.planPublishes(b.publishes, now, true, false)
+	b.planPublishes(b.publishes, now, true)
 }
 
-func (b *Batch) waitForRoom() bool {
-	return len(b.encoded) == 0 || b.site.store.WaitForRoom(len(b.encoded))
+// claimRoom always succeeds for a batch that stores nothing, since settling frees space.
+func (b *Batch) claimRoom(publishes []publish, moving bool) (room storage.Room, available bool) {
+	load := loadOf(publishes, moving)
+	if load.Copies == 0 {
+		return storage.Room{}, true
+	}
+	return b.site.store.ClaimRoom(load)
+}
+
+func loadOf(publishes []publish, moving bool) storage.Load {
+	load := storage.Load{Messages: len(publishes), Moving: moving}
+	for i := range publishes {
+		load.Bytes += publishes[i].encoded.len()
+		load.Copies += publishes[i].routes.len()
+	}
+	return load
 }
 
 // overdue returns a queue that has taken back a message which the batch settles, or nil.
@@ -108,63 +147,85 @@ func (w *work) firstRefusal(available bool) error {
 	return nil
 }
 
-// lock takes the lock of every index that the batch touches, in the order of
-// their ids, and returns the time of the commit.
-func (b *Batch) lock() storage.Millis {
+// whileLocked runs apply, with the time of the commit, under the lock of every index that
+// the publishes, the settlements and the removals touch. It then releases the room and lets
+// the queues go on.
+func (b *Batch) whileLocked(publishes []publish, room storage.Room, apply func(now storage.Millis)) {
+	b.findIndexes(publishes)
+	bereaved := b.applyAndAdvance(apply)
+	room.Release()
+	for i := range b.settlements {
+		b.settlements[i].consumer.spec.Shared.share()
+	}
+	for _, q := range bereaved {
+		q.bury()
+	}
+}
+
+// findIndexes sets b.locked, in the order of the ids, which is the order of locking.
+func (b *Batch) findIndexes(publishes []publish) {
 	w := b.work
-	w.locked = append(w.locked, w.routes...)
+	w.locked = emptied(w.locked)
+	if n := len(publishes); n > 0 { // Their routes follow one another.
+		w.locked = append(w.locked, w.routes[publishes[0].routes.from:publishes[n-1].routes.to]...)
+	}
 	for i := range w.settlements {
 		w.locked = append(w.locked, target{queue: w.settlements[i].consumer.queue})
 	}
 	for _, r := range w.removals {
 		w.locked = append(w.locked, r.from)
 	}
-	if w.locked = sortedSet(w.locked); b.site.home != nil {
+	w.locked = sortedSet(w.locked)
+	if b.site.home != nil {
 		w.locked = slices.DeleteFunc(w.locked, target.isStub)
 	}
-	for _, t := range w.locked {
-		if t.queue != nil {
-			t.queue.index.Lock()
-			t.queue.followPolicies()
-		} else {
-			t.delay.index.Lock()
-		}
-	}
-	return b.site.broker.now()
 }
 
-// advance lets the queues catch up in the middle of a commit.
-func (w *work) advance(now storage.Millis) {
-	for _, t := range w.locked {
-		if t.queue != nil {
-			t.queue.admission = admission{}
-			t.queue.advance(now) // finish will see to its dead letters
-		}
+// applyAndAdvance returns the queues that have dead letters to send.
+func (b *Batch) applyAndAdvance(apply func(now storage.Millis)) (bereaved []*queue) {
+	held := b.locked
+	for _, t := range held {
+		t.index().Lock()
 	}
-}
-
-// finish releases the locks, lets the queues go on, and empties the batch.
-func (b *Batch) finish(now storage.Millis) {
-	var bereaved []*queue
-	for _, t := range b.locked {
-		if t.queue != nil {
-			t.queue.admission = admission{}
-			if t.queue.advance(now) {
-				bereaved = append(bereaved, t.queue)
+	defer func() {
+		if fault := recover(); fault != nil {
+			b.site.fail(fault)
+			for _, t := range held { // The node could not even stop while they are locked.
+				t.index().Unlock()
 			}
-			t.queue.index.Unlock()
-		} else {
-			t.delay.arm(now)
-			t.delay.index.Unlock()
+			panic(fault)
+		}
+	}()
+	for _, t := range held {
+		if t.queue != nil {
+			t.queue.followPolicies()
 		}
 	}
-	for i := range b.settlements {
-		b.settlements[i].consumer.spec.Shared.share()
+
+	now := b.site.broker.now()
+	apply(now)
+
+	for len(held) > 0 {
+		if q := held[0].queue; q != nil {
+			q.admission = admission{}
+			if q.advance(now) {
+				bereaved = append(bereaved, q)
+			}
+		} else {
+			held[0].delay.arm(now)
+		}
+		held[0].index().Unlock()
+		held = held[1:]
 	}
-	b.Discard()
-	for _, q := range bereaved {
-		q.bury()
+	return bereaved
+}
+
+// index returns the lock of a target that is no stub.
+func (t target) index() sync.Locker {
+	if t.queue != nil {
+		return t.queue.index
 	}
+	return t.delay.index
 }
 
 func sortedSet(targets []target) []target {
@@ -187,29 +248,19 @@ func (b *Batch) planRemovals(now storage.Millis) {
 			b.journal.Settle(r.from.queue.index, r.entry)
 		}
 	}
-	b.verdicts = b.verdicts[:0]
 }
 
-// planPublishes returns those that it has left for another journal batch. It may
-// leave some only if they need not be atomic with the rest.
-func (b *Batch) planPublishes(publishes []publish, now storage.Millis, available, divisible bool) (rest []publish) {
-	copies := 0
+func (b *Batch) planPublishes(publishes []publish, now storage.Millis, available bool) {
 	for i := range publishes {
-		if divisible && copies >= copiesPerWrite {
-			return publishes[i:]
-		}
-		p := &publishes[i]
-		b.verdicts = append(b.verdicts, b.planPublish(p, now, available))
-		copies += p.routes.to - p.routes.from
+		b.verdicts = append(b.verdicts, b.planPublish(&publishes[i], now, available))
 	}
-	return nil
 }
 
 // planPublish asks each routed queue whether it takes the message, and adds one
 // journal record for all that do.
 func (w *work) planPublish(p *publish, now storage.Millis, available bool) Verdict {
 	routes := w.routes[p.routes.from:p.routes.to]
-	if len(routes) > 0 && !available && !p.confirmed {
+	if len(routes) > 0 && !available {
 		return Verdict{Kind: Unavailable, Cause: errNoRoom}
 	}
 	var verdict Verdict

@@ -9,7 +9,7 @@ import (
 )
 
 // buryRounds bounds the work that one client does for a queue; the timer does the rest.
-const buryRounds = 64
+const buryRounds = 16
 
 // dropsDead reports whether a message that dies can be dropped on the spot. With a stale
 // topology it is left to bury, since a policy may have given the queue a dead-letter
@@ -31,30 +31,26 @@ func (q *queue) bury() {
 		return
 	}
 	q.burying = true
-	room, current := true, true
-	for round := 0; round < buryRounds && room && q.index.Doomed() > 0; round++ {
-		q.index.Unlock()
-		room = q.site.store.WaitForRoom(takeBytes)
-		q.index.Lock()
+	current := true
+	for round := 0; round < buryRounds && q.index.Doomed() > 0 && !q.waitsForRoom(); round++ {
 		// This is asked under the lock, so the answer covers all that has died so far.
 		current = q.site.topologyIsCurrent()
 		if !current {
 			break
 		}
-		if room {
-			settings := q.settings.deadLetter
-			f.entries = q.index.TakeDoomed(f.entries[:0], takeBytes)
-			q.index.Unlock()
-			q.deadLetter(f, settings)
-			q.index.Lock()
+		f.entries = q.index.TakeDoomed(f.entries[:0], takeBytes)
+		back, postponed := q.deadLetter(f, q.settings.deadLetter)
+		if !q.deleted {
+			q.index.PutBackDoomed(back)
+			q.postponed = postponed
 		}
 	}
 	q.burying = false
 	now := broker.now()
 	switch {
 	case q.deleted:
-	case !room:
-		q.wakeAt(now, now+retryMillis)
+	case q.waitsForRoom():
+		q.advance(now) // Live messages may pass the dead ones.
 	case !current:
 		q.wakeAt(now, now+leaseRetryMillis)
 	case q.index.Doomed() > 0:
@@ -62,33 +58,62 @@ func (q *queue) bury() {
 	}
 }
 
-func (q *queue) deadLetter(f *fetch, settings deadLetterSettings) {
+// waitsForRoom reports whether the disk is too full for the queue's dead letters. It needs
+// the queue's lock.
+func (q *queue) waitsForRoom() bool { return q.postponed != storage.Load{} }
+
+// purgePostponed adds the dead letters that wait for room to a purge, which must free all
+// that it can. It needs the queue's lock.
+func (q *queue) purgePostponed(journal *storage.Batch) (count int) {
+	if !q.waitsForRoom() {
+		return 0
+	}
+	q.postponed = storage.Load{}
+	var entries []storage.Taken
+	for q.index.Doomed() > 0 {
+		entries = q.index.TakeDoomed(entries[:0], takeBytes)
+		for _, e := range entries {
+			journal.Settle(q.index, e.ID)
+		}
+		count += len(entries)
+	}
+	return count
+}
+
+// deadLetter needs the queue's lock, and releases it while it works. It returns the entries
+// for which the disk has no room, and the room that the first of them need.
+func (q *queue) deadLetter(f *fetch, settings deadLetterSettings) (back []storage.EntryID, postponed storage.Load) {
+	q.index.Unlock()
+	defer q.index.Lock()
 	v := q.vhost
-	b := Batch{site: q.site}
+	r := newRelocation(target{queue: q})
 	m, now := &f.delivery.Message, v.broker.clock.Now()
 	f.reader.Load(q.site.store, f.entries)
-	for i := range f.entries {
+	i := 0
+	for ; i < len(f.entries) && !r.isPostponed(); i++ {
 		entry := &f.entries[i]
 		if err := f.decode(i, m); err != nil {
 			q.reportDamage(err)
 			continue
 		}
-		b.remove(target{queue: q}, entry.ID)
-		if !settings.enabled { // no longer
+		if !settings.enabled { // A policy has changed since it died.
+			r.drop(entry.ID)
 			continue
 		}
 		deaths := q.recordDeath(m, entry, settings, now)
-		route, err := b.router.route(v, m, deadLettering)
+		route, err := r.batch.router.route(v, m, deadLettering)
 		if err != nil {
 			v.broker.sparseLog.Warn().Str("vhost", v.name).Str("queue", q.spec.Name).Str("exchange", settings.exchange).
 				Msg("dead letters are dropped, because the dead-letter exchange does not exist")
+			r.drop(entry.ID)
 			continue
 		}
 		route.skipCycles(deaths)
 		route.count()
-		b.move(m, route, settings.atLeastOnce)
+		r.move(entry.ID, m, route, settings.atLeastOnce)
 	}
-	b.Commit()
+	back = r.finish(f.entries[i:])
+	return back, r.postponed
 }
 
 // recordDeath turns m into the message that goes to the dead-letter exchange.

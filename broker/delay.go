@@ -22,6 +22,7 @@ type delay struct {
 	wakeup    wakeup
 	releasing bool // one at a time, which keeps the order
 	dropped   bool
+	postponed storage.Load // The disk had no room for this part of the last release.
 
 	progress outboxProgress // only for whoever has set releasing
 }
@@ -83,7 +84,10 @@ func (d *delay) arm(now storage.Millis) {
 // ring releases one batch of the messages that are due.
 func (d *delay) ring() {
 	broker := d.site.broker
-	room := d.site.store.WaitForRoom(takeBytes)
+	d.index.Lock()
+	postponed := d.postponed
+	d.index.Unlock()
+	room := d.site.hasRoomFor(postponed)
 	f := fetchPool.Get()
 	defer f.release()
 
@@ -105,40 +109,59 @@ func (d *delay) ring() {
 	}
 	f.entries = d.index.TakeDue(f.entries, now, takeBytes)
 	d.releasing = true
-	d.index.Unlock()
-	f.reader.Load(d.site.store, f.entries)
-	abandoned := false
 	if isOutbox {
-		abandoned = !d.forward(f)
+		if !d.forwardUnlocked(f) {
+			return // Releasing stays set, so that no later batch overtakes this one.
+		}
 	} else {
-		d.release(f)
-	}
-	d.index.Lock()
-	if abandoned {
-		return // Releasing stays set, so that no later batch overtakes this one.
+		var back []storage.EntryID
+		back, d.postponed = d.release(f)
+		for _, id := range back {
+			d.index.PutBack(id)
+		}
 	}
 	d.releasing = false
-	d.arm(broker.now())
+	now = broker.now()
+	if d.postponed != (storage.Load{}) && !d.dropped {
+		d.wakeup.by(d.site, now, now+retryMillis, d.ring)
+		return
+	}
+	d.arm(now)
 }
 
-func (d *delay) release(f *fetch) {
-	b := Batch{site: d.site}
+// forwardUnlocked and release need the index's lock, and give it up while they work.
+
+func (d *delay) forwardUnlocked(f *fetch) (sent bool) {
+	d.index.Unlock()
+	defer d.index.Lock()
+	f.reader.Load(d.site.store, f.entries)
+	return d.forward(f)
+}
+
+// release returns the entries for which the disk has no room, and the room that the first
+// of them need.
+func (d *delay) release(f *fetch) (back []storage.EntryID, postponed storage.Load) {
+	d.index.Unlock()
+	defer d.index.Lock()
+	f.reader.Load(d.site.store, f.entries)
+	r := newRelocation(target{delay: d})
 	m := &f.delivery.Message
-	for i, entry := range f.entries {
+	i := 0
+	for ; i < len(f.entries) && !r.isPostponed(); i++ {
 		if err := f.decode(i, m); err != nil {
 			d.reportDamage(err)
 			continue
 		}
-		route := d.route(&b.router, m, f.reader.Indexes(i))
+		route := d.route(&r.batch.router, m, f.reader.Indexes(i))
 		// A dead letter's queues were not known when it was held.
 		route.skipCycles(m.Deaths())
 		if len(route.targets) == 0 {
 			d.exchange.unroutable.Add(1)
 		}
-		b.remove(target{delay: d}, entry.ID)
-		b.move(m, route, true)
+		r.move(f.entries[i].ID, m, route, true)
 	}
-	b.Commit()
+	back = r.finish(f.entries[i:])
+	return back, r.postponed
 }
 
 // route finds the queues of a message that is due. If it came here over a

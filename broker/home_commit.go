@@ -63,9 +63,14 @@ func (h *home) commitOnce(b *Batch, kind commitKind, s sequence, void error) (re
 		b.publishes = b.publishes[uint64(len(b.publishes))-(s.number-last):]
 	}
 
-	available := b.waitForRoom()
-	now := b.lock()
-	defer b.finish(now)
+	room, available := b.claimRoom(b.publishes, kind == forwarding)
+	b.whileLocked(b.publishes, room, func(now storage.Millis) {
+		reply, end, err = h.commitLocked(b, kind, s, void, available, now)
+	})
+	return reply, end, err
+}
+
+func (h *home) commitLocked(b *Batch, kind commitKind, s sequence, void error, available bool, now storage.Millis) (reply fields, end storage.Position, err error) {
 	if kind == transacting || kind == checking {
 		if err = void; err == nil {
 			err = b.firstRefusal(available)
@@ -86,7 +91,8 @@ func (h *home) commitOnce(b *Batch, kind commitKind, s sequence, void error) (re
 		b.planAll(now)
 	default:
 		b.planRemovals(now)
-		if b.planPublishes(b.publishes, now, available, false); kind != forwarding {
+		b.planPublishes(b.publishes, now, available)
+		if kind != forwarding {
 			reply = reply.verdicts(b.verdicts)
 		}
 	}

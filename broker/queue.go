@@ -37,6 +37,7 @@ type queue struct {
 	admission  admission
 	wakeup     wakeup
 	lastUsed   storage.Millis // when a consumer last left, or it was declared or read
+	postponed  storage.Load   // The disk has no room for these dead letters; it is zero if none wait.
 	burying    bool           // one at a time, which keeps dead letters in order
 	closing    bool           // its deletion is on its way to disk; it takes no messages or consumers
 	deleted    bool
@@ -241,6 +242,7 @@ func (q *queue) purge() (int, error) {
 	}
 	count := q.index.Ready() + q.index.Waiting()
 	var journal storage.Batch
+	count += q.purgePostponed(&journal)
 	journal.Purge(q.index)
 	q.site.store.Apply(&journal)
 	return count, nil

@@ -111,6 +111,12 @@ func (r *Replica) Fetch(manifest []byte, read func(Part) ([]byte, error)) (f *Fe
 }
 
 func (s *Store) fetchSegment(id, size uint32, read func(Part) ([]byte, error)) (err error) {
+	// A snapshot that does not fit must leave the node's other replicas room to go on.
+	done, err := s.account.claimForUpkeep(int64(size))
+	if err != nil {
+		return err
+	}
+	defer done()
 	file, err := s.fs.Create(s.journal.segments.path(segmentID(id)))
 	if err != nil {
 		return err

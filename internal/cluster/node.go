@@ -16,7 +16,6 @@ import (
 	"errors"
 	"net"
 	"path/filepath"
-	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -70,7 +69,6 @@ type Node struct {
 	failed  chan struct{}
 
 	freshUntil atomic.Int64 // since started
-	lowOnDisk  atomic.Bool
 	peerAlarm  atomic.Pointer[string]
 
 	mu       sync.Mutex
@@ -112,7 +110,7 @@ func New(o Options, data storage.Options, local *storage.Store, host Host) (n *N
 		return nil, err
 	}
 	n = &Node{
-		options: o.withDefaults(), storage: data, local: local, host: host, log: data.Log, started: time.Now(),
+		options: o.withDefaults(), storage: local.Beside(data), local: local, host: host, log: data.Log, started: time.Now(),
 		failed: make(chan struct{}), changed: make(chan struct{}), waiting: errors.New("it is looking for its peers"),
 		groups: map[Home]*group{}, peers: map[nodeID]*peer{}, heard: map[nodeID]member{},
 		watchers: map[chan struct{}]struct{}{}, services: map[Home]Service{}, routes: map[Home]*route{},
@@ -181,7 +179,6 @@ func (n *Node) Fail(cause error) {
 
 func (n *Node) tickLoop() {
 	for sleep(n.ctx, 2*tick) {
-		n.lowOnDisk.Store(slices.ContainsFunc(n.openReplicas(), (*storage.Replica).LowOnDisk))
 		alarm := n.host.Alarm()
 		n.update(func() { n.own.Alarm = alarm })
 	}

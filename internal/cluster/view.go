@@ -114,10 +114,6 @@ func (n *Node) refreshRoutes() {
 	}
 }
 
-// LowOnDisk is true once any replica has found it so, which is after each MiB that it
-// writes. It takes no lock.
-func (n *Node) LowOnDisk() bool { return n.lowOnDisk.Load() }
-
 // PeerAlarm is why some other node holds back publishers, or empty. It takes no lock.
 func (n *Node) PeerAlarm() string {
 	if alarm := n.peerAlarm.Load(); alarm != nil {
