@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/routing"
 )
 
 // maxSteps bounds an explanation; the queues and the keys' verdicts stay complete.
@@ -58,7 +59,7 @@ func (c *Client) Explain(m *message.Message) (*Explanation, error) {
 
 	c.vhost.mu.RLock()
 	defer c.vhost.mu.RUnlock()
-	tracer := router{trace: e.add}
+	tracer := router{explanation: e}
 	_ = tracer.walk(route.exchange, m, releasing) // only a delay can make it fail
 	for _, t := range tracer.last.targets {
 		e.Queues = append(e.Queues, t.queue.spec.Name)
@@ -67,11 +68,34 @@ func (c *Client) Explain(m *message.Message) (*Explanation, error) {
 	return e, nil
 }
 
+// addKey takes the positions of a key that matches at x. A search leaves out bindings
+// that earlier keys have met, so the steps come from matching the key alone.
+func (e *Explanation) addKey(x *exchange, positions []int) {
+	var bindings []*routing.Binding[destination]
+	if !e.Cut {
+		bindings = x.router.Match(nil, []byte(e.Keys[positions[0]].Key), nil)
+	}
+	for _, index := range positions {
+		e.Keys[index].Matched = true
+		e.addBindings(x, bindings, index)
+	}
+}
+
+func (e *Explanation) addBindings(x *exchange, bindings []*routing.Binding[destination], index int) {
+	for _, b := range bindings {
+		if e.Cut {
+			return
+		}
+		e.add(Step{describeBinding(x, b), index, false})
+	}
+}
+
 func (e *Explanation) add(s Step) {
 	if s.KeyIndex >= 0 {
 		e.Keys[s.KeyIndex].Matched = true
 	}
-	if e.Cut = len(e.Steps) >= maxSteps; !e.Cut {
+	e.Cut = len(e.Steps) >= maxSteps
+	if !e.Cut {
 		e.Steps = append(e.Steps, s)
 	}
 }

@@ -72,10 +72,11 @@ type router struct {
 	key      []byte
 	cc, bcc  message.Keys
 
-	trace   func(Step) // set only to explain
-	pending []*exchange
-	visited map[*exchange]struct{}
-	matches []*routing.Binding[destination]
+	explanation *Explanation // set only to explain
+	work        keyWork
+	pending     []*exchange
+	visited     map[*exchange]struct{}
+	matches     []*routing.Binding[destination]
 }
 
 // route returns the targets of m, valid until the next call.
@@ -101,17 +102,22 @@ func (r *router) route(v *vhost, m *message.Message, why purpose) (*route, error
 	return &r.last, nil
 }
 
-// walk sets r.last, visiting each exchange once. It needs the vhost's read lock.
+// walk sets r.last, visiting each exchange once. It needs the vhost's read lock, which a
+// long walk releases for moments.
 func (r *router) walk(first *exchange, m *message.Message, why purpose) error {
 	r.last = route{exchange: first, targets: emptied(r.last.targets)}
 	r.reusable = why == publishing
 	r.pending = append(emptied(r.pending), first)
 	clear(r.visited)
+	r.work = keyWork{}
 	for i := 0; i < len(r.pending); i++ {
 		x := r.pending[i]
-		if held, err := r.hold(x, m, why); err != nil {
+		held, err := r.hold(x, m, why)
+		if err != nil {
+			r.work.search = nil
 			return err
-		} else if held {
+		}
+		if held {
 			continue
 		}
 		matched, unmatched := r.match(x, m)
@@ -122,6 +128,7 @@ func (r *router) walk(first *exchange, m *message.Message, why purpose) error {
 			r.visitAlternate(x)
 		}
 	}
+	r.work.search = nil // It is large, and points into the message.
 	r.last.targets = sortedSet(r.last.targets)
 	return nil
 }
@@ -136,8 +143,8 @@ func (r *router) visitAlternate(x *exchange) {
 		return
 	}
 	r.visit(alternate)
-	if r.trace != nil {
-		r.trace(Step{Binding{Source: x.spec.Name, Destination: settings.alternate, ToExchange: true}, -1, true})
+	if r.explanation != nil {
+		r.explanation.add(Step{Binding{Source: x.spec.Name, Destination: settings.alternate, ToExchange: true}, -1, true})
 	}
 }
 
@@ -163,15 +170,10 @@ func (r *router) match(x *exchange, m *message.Message) (matched bool, unmatched
 	if x.router != nil && !x.router.UsesKey() {
 		return r.matchKey(x, m.Key, -1, m), 0
 	}
-	index := -1
-	for key := range m.AllKeys() {
-		if index++; r.matchKey(x, key, index, m) {
-			matched = true
-		} else {
-			unmatchedKeys++
-		}
+	if x.router != nil && (r.work.search != nil || r.explanation != nil) {
+		return r.searchKeys(x, m)
 	}
-	return matched, unmatchedKeys
+	return r.matchEachKey(x, m)
 }
 
 func (r *router) matchKey(x *exchange, key []byte, index int, m *message.Message) bool {
@@ -179,8 +181,8 @@ func (r *router) matchKey(x *exchange, key []byte, index int, m *message.Message
 		q := x.vhost.queues[string(key)]
 		if q != nil {
 			r.reach(q)
-			if r.trace != nil {
-				r.trace(Step{Binding{Destination: q.spec.Name, Key: q.spec.Name}, index, false})
+			if r.explanation != nil {
+				r.explanation.add(Step{Binding{Destination: q.spec.Name, Key: q.spec.Name}, index, false})
 			}
 		} else if bytes.HasPrefix(key, []byte(replyPrefix)) {
 			r.last.reply = true
@@ -188,17 +190,22 @@ func (r *router) matchKey(x *exchange, key []byte, index int, m *message.Message
 		return q != nil
 	}
 	r.matches = x.router.Match(emptied(r.matches), key, m)
-	for _, b := range r.matches {
-		if r.trace != nil {
-			r.trace(Step{describeBinding(x, b), index, false})
-		}
+	if r.explanation != nil {
+		r.explanation.addBindings(x, r.matches, index)
+	}
+	r.follow(r.matches)
+	return len(r.matches) > 0
+}
+
+func (r *router) follow(bindings []*routing.Binding[destination]) {
+	r.work.followed += len(bindings)
+	for _, b := range bindings {
 		if q := b.Destination.queue; q != nil {
 			r.reach(q)
 		} else {
 			r.visit(b.Destination.exchange)
 		}
 	}
-	return len(r.matches) > 0
 }
 
 func (r *router) reach(q *queue) {

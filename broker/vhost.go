@@ -45,6 +45,8 @@ type vhost struct {
 
 	// version rises with every edit, which ends the life of cached routes.
 	version atomic.Uint64
+	// waitingEdits counts those that wait for mu, so that a long walk can give way.
+	waitingEdits atomic.Int32
 
 	mu        sync.RWMutex // guards the maps, and the routers and bindings in them
 	exchanges map[string]*exchange
@@ -74,7 +76,9 @@ func (b *Broker) newVhost(name string) *vhost {
 
 // edit changes what routing depends on.
 func (v *vhost) edit(change func()) {
+	v.waitingEdits.Add(1)
 	v.mu.Lock()
+	v.waitingEdits.Add(-1)
 	defer v.mu.Unlock()
 	change()
 	v.version.Add(1)

@@ -28,6 +28,7 @@ type topicNode[D any] struct {
 	star     *topicNode[D]
 	hash     *topicNode[D]
 	bindings bindingSet[D] // the patterns that end here
+	ends     int           // How many nodes have bindings, of this one and those below it.
 }
 
 func (*topic[D]) Check(string, map[string]any) (string, error) { return "", nil }
@@ -44,6 +45,9 @@ func (t *topic[D]) Add(b *Binding[D]) {
 		}
 		n = next
 	}
+	if n.bindings.empty() {
+		n.countEnds(1)
+	}
 	n.bindings.add(b)
 }
 
@@ -54,49 +58,72 @@ func (t *topic[D]) Remove(b *Binding[D]) {
 			return
 		}
 	}
+	if n.bindings.empty() {
+		return
+	}
 	n.bindings.remove(b)
+	if n.bindings.empty() {
+		n.countEnds(-1)
+	}
 	for ; n.parent != nil && n.isLeaf() && n.bindings.empty(); n = n.parent {
 		n.parent.setChild(n.word, nil)
 	}
 }
 
+func (n *topicNode[D]) countEnds(more int) {
+	for ; n != nil; n = n.parent {
+		n.ends += more
+	}
+}
+
 func (t *topic[D]) Match(dst []*Binding[D], key []byte, _ Headers) []*Binding[D] {
 	w := words(key)
-	return t.root.match(dst, w, w.start(), anchored)
+	return t.root.match(dst, w, w.start(), anchored, nil)
 }
 
 // anchored is the floor of nodes that have no # above them.
 const anchored = -1
 
 // match appends what matches at and below n, given that the path to n has
-// consumed key up to pos. floor is where the nearest # above n was entered.
-func (n *topicNode[D]) match(dst []*Binding[D], key words, pos, floor int) []*Binding[D] {
+// consumed key up to pos. floor is where the nearest # above n was entered. With a
+// search, it leaves out what an earlier key has met.
+func (n *topicNode[D]) match(dst []*Binding[D], key words, pos, floor int, search *Search[D]) []*Binding[D] {
+	if search != nil && search.matched && search.exhausted(n) {
+		return dst
+	}
 	if n.hash != nil && (floor == anchored || !n.reachedBefore(key, pos, floor)) {
-		dst = n.hash.matchAnyWords(dst, key, pos)
+		dst = n.hash.matchAnyWords(dst, key, pos, search)
 	}
 	if pos == key.end() {
-		return append(dst, n.bindings.items...)
+		return n.appendBindings(dst, search)
 	}
 	if n.star == nil && len(n.literals) == 0 {
 		return dst
 	}
 	word, next := key.after(pos)
 	if child := n.literals[string(word)]; child != nil {
-		dst = child.match(dst, key, next, floor)
+		dst = child.match(dst, key, next, floor, search)
 	}
 	if n.star != nil {
-		dst = n.star.match(dst, key, next, floor)
+		dst = n.star.match(dst, key, next, floor, search)
 	}
 	return dst
 }
 
+func (n *topicNode[D]) appendBindings(dst []*Binding[D], search *Search[D]) []*Binding[D] {
+	if search != nil {
+		return search.report(dst, n)
+	}
+	return append(dst, n.bindings.items...)
+}
+
 // matchAnyWords lets the # node n swallow each number of words from floor on.
-func (n *topicNode[D]) matchAnyWords(dst []*Binding[D], key words, floor int) []*Binding[D] {
+func (n *topicNode[D]) matchAnyWords(dst []*Binding[D], key words, floor int, search *Search[D]) []*Binding[D] {
 	if n.isLeaf() {
-		return append(dst, n.bindings.items...)
+		return n.appendBindings(dst, search)
 	}
 	for pos := floor; ; _, pos = key.after(pos) {
-		dst = n.match(dst, key, pos, floor)
+		dst = n.match(dst, key, pos, floor, search)
 		if pos == key.end() {
 			return dst
 		}
