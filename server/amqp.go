@@ -12,6 +12,7 @@ import (
 
 	"github.com/carbonmq/carbonmq/amqp091"
 	"github.com/carbonmq/carbonmq/amqp10"
+	"github.com/carbonmq/carbonmq/internal/socket"
 )
 
 // Bounds on the pause after a failed accept.
@@ -71,7 +72,10 @@ func (s *Server) serveAMQP(conn net.Conn) {
 	if header[0] == tlsHandshakeRecord {
 		s.config.Log.Warn().Stringer("remote", conn.RemoteAddr()).Msg("a client began TLS on a port without it")
 	}
-	timeLeft := max(time.Until(deadline), time.Millisecond) // one limit covers TLS, the header and the login
+	timeLeft := time.Until(deadline) // one limit covers TLS, the header and the login
+	if timeLeft <= 0 {               // The header came in overtime.
+		timeLeft = socket.Overtime(-timeLeft, s.config.HandshakeTimeout)
+	}
 	if amqp091.Speaks(header) {
 		amqp091.Serve(s.stopping, conn, amqp091.Options{
 			Broker:           s.broker,

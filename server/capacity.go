@@ -76,7 +76,7 @@ func (l boundedListener) Accept() (net.Conn, error) {
 			return nil, err
 		}
 		if l.capacity.take() {
-			return &countedConn{TCPConn: conn, capacity: l.capacity}, nil
+			return &countedConn{patientConn: patientConn{TCPConn: conn}, capacity: l.capacity}, nil
 		}
 		_ = conn.Close() // nothing was written
 	}
@@ -84,7 +84,7 @@ func (l boundedListener) Accept() (net.Conn, error) {
 
 // A countedConn holds a slot until it is closed.
 type countedConn struct {
-	*net.TCPConn
+	patientConn
 
 	mu       sync.Mutex
 	capacity *capacity // nil once closed

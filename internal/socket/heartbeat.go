@@ -19,6 +19,7 @@ type Liveness struct {
 // Established ends the handshake. It is called once, from Receive.
 func (c *Conn) Established(l Liveness) {
 	c.handshakeBy, c.idleTimeout, c.lastRead = time.Time{}, l.IdleTimeout, time.Now()
+	c.overtimeEnd = time.Time{}
 	c.armDeadline()
 	if l.HeartbeatInterval > 0 {
 		// The timer must not fire before beat can find it.

@@ -66,12 +66,18 @@ func (c *Conn) receive() {
 }
 
 func (c *Conn) awaitRoom() {
+	due := time.Now().Add(stallTimeout)
 	stalled := time.NewTimer(stallTimeout)
 	defer stalled.Stop()
 	for congested := true; congested; {
 		select {
 		case <-c.room:
 		case <-stalled.C:
+			if late := time.Since(due); late >= LeastOvertime {
+				due = time.Now().Add(Overtime(late, stallTimeout))
+				stalled.Reset(time.Until(due))
+				break
+			}
 			c.log.Warn().Msg("closing a connection whose client sends but does not read")
 			c.abort()
 		}
@@ -82,10 +88,7 @@ func (c *Conn) awaitRoom() {
 // armDeadline sets the read deadline to the next moment at which something may
 // be due. Reads do not move it, so a busy connection touches no timer.
 func (c *Conn) armDeadline() {
-	next := c.handshakeBy
-	if c.idleTimeout > 0 {
-		next = c.lastRead.Add(c.idleTimeout)
-	}
+	next := c.deadline()
 	if c.in.grown() {
 		if trim := time.Now().Add(trimInterval); next.IsZero() || trim.Before(next) {
 			next = trim
@@ -95,11 +98,12 @@ func (c *Conn) armDeadline() {
 }
 
 func (c *Conn) checkTimeouts() {
-	switch now := time.Now(); {
-	case !c.handshakeBy.IsZero() && !now.Before(c.handshakeBy):
+	switch {
+	case !c.overdue(time.Now()):
+	case !c.handshakeBy.IsZero():
 		c.handshakeBy = time.Time{}
 		c.stop(ErrHandshakeTimeout)
-	case c.idleTimeout > 0 && now.Sub(c.lastRead) >= c.idleTimeout:
+	default:
 		c.idleTimeout = 0
 		c.stop(ErrIdleTimeout)
 	}

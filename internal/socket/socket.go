@@ -84,6 +84,9 @@ type Conn struct {
 	handshakeBy time.Time // zero once established
 	idleTimeout time.Duration
 	lastRead    time.Time
+
+	handshakeTimeout time.Duration
+	overtimeEnd      time.Time // Where a deadline that was noticed late has been moved to.
 }
 
 // New prepares a connection that has handshakeTimeout to call Established.
@@ -95,6 +98,8 @@ func New(conn net.Conn, log zerolog.Logger, handshakeTimeout time.Duration) *Con
 		room:        make(chan struct{}, 1),
 		inputEnded:  make(chan struct{}),
 		handshakeBy: time.Now().Add(handshakeTimeout),
+
+		handshakeTimeout: handshakeTimeout,
 	}
 }
 
