@@ -1,6 +1,7 @@
 package amqp091
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -35,6 +36,9 @@ const (
 var errNotOffered = errors.New("was not offered")
 
 type handshake struct {
+	// serving ends when the connection is told to stop, but not when the client hangs up.
+	serving context.Context
+
 	phase         phase
 	login         broker.Login
 	mechanism     string
@@ -94,7 +98,12 @@ func (c *connection) receiveStartOk(id wire091.MethodID, m *wire091.ConnectionSt
 		c.options.Log = c.options.Log.With().Str("connection_name", listener.Clip(name)).Logger()
 	}
 	var err error
-	if c.login, err = c.authenticate(m.Mechanism, m.Response); err != nil {
+	c.login, err = c.authenticate(m.Mechanism, m.Response)
+	if err != nil && c.serving.Err() != nil {
+		c.Stop(context.Cause(c.serving)) // The client must not take its password for wrong.
+		return
+	}
+	if err != nil {
 		c.options.Log.Warn().Err(err).Msg("refusing an AMQP 0-9-1 login")
 		// The specification allows no answer to a mechanism that was not offered.
 		if capabilities[capabilityFailureClose] == true && !errors.Is(err, errNotOffered) {
@@ -117,7 +126,7 @@ func (c *connection) authenticate(mechanism, response string) (broker.Login, err
 	b := c.options.Broker
 	switch mechanism {
 	case "PLAIN":
-		return listener.AuthenticatePlain(b, response, c.network.RemoteAddr())
+		return listener.AuthenticatePlain(c.serving, b, response, c.network.RemoteAddr())
 	case "ANONYMOUS":
 		return b.AuthenticateAnonymous(c.network.RemoteAddr())
 	case "EXTERNAL":
@@ -131,7 +140,7 @@ func (c *connection) authenticate(mechanism, response string) (broker.Login, err
 		if err != nil || !hasUser || !hasPassword { // err could quote the password
 			return broker.Login{}, raise(wire091.AccessRefused, "the AMQPLAIN response does not hold the strings LOGIN and PASSWORD")
 		}
-		return b.Authenticate(user, password, c.network.RemoteAddr())
+		return b.AuthenticateContext(c.serving, user, password, c.network.RemoteAddr())
 	}
 	return broker.Login{}, fmt.Errorf("mechanism %.40q %w", mechanism, errNotOffered)
 }

@@ -74,5 +74,6 @@ func Serve(ctx context.Context, conn net.Conn, o Options) {
 	}
 	c.share = o.Broker.Memory().Intake.NewShare(c.socket, stop)
 	defer c.share.Shrink(0)
+	c.serving = ctx
 	c.socket.Run(ctx, c, nil)
 }

@@ -1,6 +1,7 @@
 package amqp10
 
 import (
+	"context"
 	"maps"
 	"math"
 	"slices"
@@ -43,6 +44,9 @@ func (p phase) frameType() wire10.FrameType {
 }
 
 type handshake struct {
+	// serving ends when the connection is told to stop, but not when the client hangs up.
+	serving context.Context
+
 	phase     phase
 	login     *broker.Login // nil if the client skipped the SASL layer
 	mechanism wire10.Symbol
@@ -112,10 +116,14 @@ func (c *connection) receiveSASLInit(p *wire10.SASLInit) {
 }
 
 func (c *connection) authenticatePlain(response []byte) (broker.Login, error) {
-	return listener.AuthenticatePlain(c.options.Broker, string(response), c.network.RemoteAddr())
+	return listener.AuthenticatePlain(c.serving, c.options.Broker, string(response), c.network.RemoteAddr())
 }
 
 func (c *connection) concludeSASL(login broker.Login, err error) {
+	if err != nil && c.serving.Err() != nil {
+		c.Stop(context.Cause(c.serving)) // The client must not take its password for wrong.
+		return
+	}
 	if err != nil {
 		c.options.Log.Warn().Err(err).Msg("refusing an AMQP 1.0 login")
 		c.phase = refusingLogin

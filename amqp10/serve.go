@@ -66,5 +66,6 @@ func Serve(ctx context.Context, conn net.Conn, header [8]byte, o Options) {
 	}
 	c.share = o.Broker.Memory().Intake.NewShare(c.socket, stop)
 	defer c.share.Shrink(0)
+	c.serving = ctx
 	c.socket.Run(ctx, c, header[:])
 }

@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"context"
 	"net"
 
 	"github.com/carbonmq/carbonmq/internal/password"
@@ -22,6 +23,13 @@ func (l Login) User() string { return l.user }
 // Authenticate checks a password that came from remote. It can take tens of
 // milliseconds.
 func (b *Broker) Authenticate(name, secret string, remote net.Addr) (Login, error) {
+	return b.AuthenticateContext(context.Background(), name, secret, remote)
+}
+
+// AuthenticateContext is Authenticate, but gives up with Unreachable if ctx ends while it
+// waits for its turn. The context should end with the server and not with the client's
+// connection, or a guesser could save the time that a refusal takes by hanging up.
+func (b *Broker) AuthenticateContext(ctx context.Context, name, secret string, remote net.Addr) (Login, error) {
 	if err := b.cluster.checkJoined(); err != nil {
 		return Login{}, err
 	}
@@ -30,7 +38,15 @@ func (b *Broker) Authenticate(name, secret string, remote net.Addr) (Login, erro
 	if u != nil {
 		hash = u.password
 	}
-	if !hash.Matches(secret) {
+	attempt := password.Attempt{User: name, Secret: secret}
+	if tcp, ok := remote.(*net.TCPAddr); ok {
+		attempt.From = tcp.AddrPort().Addr()
+	}
+	matches, err := hash.Check(ctx, attempt)
+	if err != nil {
+		return Login{}, refuse(Unreachable, "the password was not checked: %v", err)
+	}
+	if !matches {
 		return Login{}, refuse(LoginRefused, "login refused for user '%.255s': wrong user name or password", name)
 	}
 	return u.login(remote)

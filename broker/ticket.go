@@ -1,6 +1,9 @@
 package broker
 
-import "net"
+import (
+	"context"
+	"net"
+)
 
 // A Ticket stands in for a password that has been checked. It ends when the user's
 // password changes, or with the user.
@@ -14,11 +17,16 @@ func (t Ticket) User() string { return t.login.user }
 
 // IssueTicket is Authenticate for a client that comes back without the password.
 func (b *Broker) IssueTicket(name, secret string, remote net.Addr) (t Ticket, err error) {
+	return b.IssueTicketContext(context.Background(), name, secret, remote)
+}
+
+// IssueTicketContext is IssueTicket with the context of AuthenticateContext.
+func (b *Broker) IssueTicketContext(ctx context.Context, name, secret string, remote net.Addr) (t Ticket, err error) {
 	// Read first, so that a change during the check ends the ticket too.
 	if u := b.user(name); u != nil {
 		t.hash = u.password.Encoded()
 	}
-	if t.login, err = b.Authenticate(name, secret, remote); err != nil {
+	if t.login, err = b.AuthenticateContext(ctx, name, secret, remote); err != nil {
 		return Ticket{}, err
 	}
 	return t, nil

@@ -7,6 +7,7 @@
 package admin
 
 import (
+	"context"
 	"net"
 	"net/http"
 
@@ -28,6 +29,9 @@ type Options struct {
 	// exchanges and virtual hosts.
 	MetricsWithNames bool
 	Clock            clock.Clock // defaults to the machine's
+	// Serving ends when the server begins to stop, and with it the waits of requests
+	// that have yet to be let in. The default never ends.
+	Serving context.Context
 }
 
 // A Listener is an address on which the node serves.
@@ -51,6 +55,9 @@ type handler struct {
 func NewHandler(o Options) http.Handler {
 	if o.Clock == nil {
 		o.Clock = clock.System{}
+	}
+	if o.Serving == nil {
+		o.Serving = context.Background()
 	}
 	return &handler{
 		Options: o, node: o.Broker.Identity().Node,

@@ -3,6 +3,7 @@ package admin
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -108,6 +109,17 @@ func (c *call) decodeUpTo(limit int64, into any) error {
 		return badRequest("the body is not valid: %v", err)
 	}
 	return nil
+}
+
+// untilAbandoned returns a context for a wait, which ends with the request or when the
+// server begins to stop.
+func (c *call) untilAbandoned() (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(c.r.Context())
+	forget := context.AfterFunc(c.Serving, cancel)
+	return ctx, func() {
+		forget()
+		cancel()
+	}
 }
 
 // A wakeup is a broker.Waker that a request can wait for.

@@ -48,9 +48,12 @@ func (c *call) authenticate() (broker.Login, error) {
 	return c.Broker.RedeemTicket(ticket, c.remote())
 }
 
-func (c *call) checkPassword(name, password string) (ticket broker.Ticket, err error) {
-	err = c.logins.inTurn(c.r.Context(), guesser{c.peer().Addr(), name}, func() (err error) {
-		if ticket, err = c.Broker.IssueTicket(name, password, c.remote()); err != nil {
+func (c *call) checkPassword(name, secret string) (ticket broker.Ticket, err error) {
+	waiting, cancel := c.untilAbandoned()
+	defer cancel()
+	err = c.logins.inTurn(waiting, guesser{c.peer().Addr(), name}, secret, func() (err error) {
+		ticket, err = c.Broker.IssueTicketContext(c.Serving, name, secret, c.remote())
+		if err != nil {
 			c.penalize()
 		}
 		return err
@@ -84,7 +87,10 @@ func (c *call) penalize() {
 	// only its half of the connection.
 	over := make(chan struct{})
 	c.Clock.AfterFunc(failedLoginDelay, func() { close(over) })
-	<-over
+	select {
+	case <-over:
+	case <-c.Serving.Done():
+	}
 }
 
 type identity struct {

@@ -4,6 +4,9 @@ import (
 	"context"
 	"net/netip"
 	"sync"
+
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/password"
 )
 
 // maxGuesses is how many passwords of one guesser are being checked or penalized at a
@@ -17,11 +20,14 @@ type guesser struct {
 	user string
 }
 
-// A throttle knows only the guessers with a request in progress. The zero value is
-// ready for use.
+// A throttle has gates only for the guessers with a request in progress. The zero value
+// is ready for use.
 type throttle struct {
 	mu    sync.Mutex
 	gates map[guesser]*gate
+	// refused holds the attempts whose penalty has been served. To repeat one is no guess,
+	// so it takes no turn from a client at the same address that has the new password.
+	refused password.Recent[struct{}]
 }
 
 type gate struct {
@@ -30,16 +36,41 @@ type gate struct {
 }
 
 // inTurn runs check once it is the guesser's turn, unless ctx ends first.
-func (t *throttle) inTurn(ctx context.Context, who guesser, check func() error) error {
+func (t *throttle) inTurn(ctx context.Context, who guesser, secret string, check func() error) error {
+	attempt := password.DigestOf(who.from.String(), who.user, secret)
+	if t.wasRefused(attempt) {
+		return check()
+	}
 	g := t.join(who)
 	defer t.leave(who, g)
 	select {
 	case g.turns <- struct{}{}:
-		defer func() { <-g.turns }()
-		return check()
 	case <-ctx.Done():
 		return errAbandoned
 	}
+	if t.wasRefused(attempt) { // It was while this request waited.
+		<-g.turns
+		return check()
+	}
+	defer func() { <-g.turns }()
+	err := check()
+	if broker.CodeOf(err) == broker.LoginRefused {
+		t.noteRefusal(attempt)
+	}
+	return err
+}
+
+func (t *throttle) wasRefused(attempt password.Digest) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	_, refused := t.refused.Get(attempt)
+	return refused
+}
+
+func (t *throttle) noteRefusal(attempt password.Digest) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.refused.Put(attempt, struct{}{})
 }
 
 func (t *throttle) join(who guesser) *gate {

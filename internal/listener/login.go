@@ -1,6 +1,7 @@
 package listener
 
 import (
+	"context"
 	"crypto/tls"
 	"net"
 	"strings"
@@ -11,12 +12,12 @@ import (
 
 // AuthenticatePlain checks the response of the SASL mechanism PLAIN:
 // identity to act as | NUL | user | NUL | password.
-func AuthenticatePlain(b *broker.Broker, response string, remote net.Addr) (broker.Login, error) {
+func AuthenticatePlain(ctx context.Context, b *broker.Broker, response string, remote net.Addr) (broker.Login, error) {
 	parts := strings.SplitN(response, "\x00", 3)
-	if len(parts) != 3 || parts[0] != "" && parts[0] != parts[1] {
+	if len(parts) != 3 || (parts[0] != "" && parts[0] != parts[1]) {
 		return broker.Login{}, &broker.Error{Code: broker.LoginRefused, Text: "the PLAIN response is malformed or names two users"}
 	}
-	return b.Authenticate(parts[1], parts[2], remote)
+	return b.AuthenticateContext(ctx, parts[1], parts[2], remote)
 }
 
 // Encrypted reports whether conn runs over TLS. It holds after the first read.

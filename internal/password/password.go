@@ -2,12 +2,12 @@
 package password
 
 import (
-	"crypto/hmac"
-	"crypto/rand"
+	"context"
 	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/base64"
 	"fmt"
+	"net/netip"
 	"runtime"
 	"sync/atomic"
 
@@ -24,13 +24,12 @@ type Hash struct {
 	// known is a fast keyed digest of the password that last matched, so that a
 	// reconnect or an HTTP request does not pay for the slow hash again. It never
 	// leaves memory.
-	known atomic.Pointer[[sha256.Size]byte]
+	known atomic.Pointer[Digest]
 }
 
 var (
-	digestKey = []byte(rand.Text())
-	// slowSlots leaves processors for messages during a flood of logins.
-	slowSlots = make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2))
+	// slow leaves processors for messages during a flood of logins.
+	slow = newChecker(max(1, runtime.GOMAXPROCS(0)/2))
 	// decoy is a well-formed hash that no password is known to match.
 	decoy = &Hash{algorithm: Bcrypt, encoded: "$2a$10$CarbonMQCarbonMQCarbonuCarbonMQCarbonMQCarbonMQCarbon"}
 )
@@ -53,7 +52,7 @@ func New(secret string) *Hash {
 		panic("password: " + err.Error()) // the length and the cost are fixed
 	}
 	h := &Hash{algorithm: Bcrypt, encoded: string(encoded)}
-	h.known.Store(digest(secret))
+	h.known.Store(new(DigestOf(secret)))
 	return h
 }
 
@@ -75,41 +74,49 @@ func (h *Hash) Algorithm() string { return h.algorithm }
 // Encoded is the hash with its salt, as text.
 func (h *Hash) Encoded() string { return h.encoded }
 
-// Matches checks a password. A nil Hash matches none, and takes as long over it
-// as any other, so that timing does not tell which users exist.
-func (h *Hash) Matches(secret string) bool {
-	if h == nil || h.encoded == "" {
-		decoy.Matches(secret)
-		return false
-	}
-	if h.algorithm != Bcrypt {
-		return h.matchesImported(secret)
-	}
-	offered := digest(secret)
-	if h.knows(offered) {
-		return true
-	}
-	slowSlots <- struct{}{}
-	defer func() { <-slowSlots }()
-	if h.knows(offered) { // another login has done the work meanwhile
-		return true
-	}
-	if bcrypt.CompareHashAndPassword([]byte(h.encoded), condense(secret)) != nil {
-		return false
-	}
-	h.known.Store(offered)
-	return true
+// An Attempt is one try at logging in.
+type Attempt struct {
+	User, Secret string
+	From         netip.Addr // Zero if it is not known.
 }
 
-func (h *Hash) knows(offered *[sha256.Size]byte) bool {
+// Check reports whether the attempt has the right password. It fails only if ctx ends
+// first. A nil Hash matches no password. A refusal takes a slow hash whatever the Hash is,
+// so that timing does not tell which users exist.
+func (h *Hash) Check(ctx context.Context, a Attempt) (bool, error) {
+	if h == nil || h.encoded == "" {
+		h = decoy
+	}
+	offered := DigestOf(a.Secret)
+	if h.knows(offered) {
+		return true, nil
+	}
+	against := h
+	if h.algorithm != Bcrypt {
+		if h.matchesImported(a.Secret) {
+			return true, nil
+		}
+		against = decoy
+	}
+	return slow.run(ctx, DigestOf(a.User, h.encoded, a.Secret), a, func() bool {
+		err := bcrypt.CompareHashAndPassword([]byte(against.encoded), condense(a.Secret))
+		if err != nil || against == decoy {
+			return false
+		}
+		h.known.Store(&offered)
+		return true
+	})
+}
+
+// Matches is Check for a caller that is no client.
+func (h *Hash) Matches(secret string) bool {
+	matches, _ := h.Check(context.Background(), Attempt{Secret: secret}) // That context never ends.
+	return matches
+}
+
+func (h *Hash) knows(offered Digest) bool {
 	known := h.known.Load()
 	return known != nil && subtle.ConstantTimeCompare(known[:], offered[:]) == 1
-}
-
-func digest(secret string) *[sha256.Size]byte {
-	mac := hmac.New(sha256.New, digestKey)
-	mac.Write([]byte(secret))
-	return (*[sha256.Size]byte)(mac.Sum(nil))
 }
 
 func condense(secret string) []byte {
