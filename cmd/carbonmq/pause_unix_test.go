@@ -39,19 +39,20 @@ func TestAPausedBrokerClosesNoClientThatKeptTalking(t *testing.T) {
 		)
 	}
 	web, newcomer := dial(b.httpAddr), dial(b.amqpAddr)
-	b.ok("health") // A later connection is served, so these have been accepted.
+	// Once later connections are served, those two have been accepted.
 	b.dial()
+	later := dial(b.httpAddr)
+	askHealth(later)
+	awaitHealth(t, later)
 
 	check(t, b.process.Process.Signal(syscall.SIGSTOP))
 	resume := time.AfterFunc(timeout+time.Second/2, func() { _ = b.process.Process.Signal(syscall.SIGCONT) })
 	defer resume.Stop()
 	time.Sleep(timeout / 4) // A signal takes a moment, and nothing tells when it has arrived.
-	fmt.Fprint(web, "GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
+	askHealth(web)
 	_, err := amqp.NewConn(b.ctx, newcomer, &amqp.ConnOptions{SASLType: amqp.SASLTypePlain("guest", "guest")})
 	check(t, err)
-	response, err := http.ReadResponse(bufio.NewReader(web), nil)
-	check(t, err)
-	check(t, response.Body.Close())
+	awaitHealth(t, web)
 	for _, probe := range probes {
 		check(t, probe())
 	}
@@ -61,3 +62,12 @@ func TestAPausedBrokerClosesNoClientThatKeptTalking(t *testing.T) {
 type withoutDeadlines struct{ net.Conn }
 
 func (withoutDeadlines) SetReadDeadline(time.Time) error { return nil }
+
+func askHealth(conn net.Conn) { fmt.Fprint(conn, "GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n") }
+
+func awaitHealth(t *testing.T, conn net.Conn) {
+	t.Helper()
+	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	check(t, err)
+	check(t, response.Body.Close())
+}
