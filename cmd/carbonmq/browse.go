@@ -42,7 +42,7 @@ type sighting struct {
 	RoutingKey      string         `json:"routing_key"`
 	Redelivered     bool           `json:"redelivered"`
 	Properties      map[string]any `json:"properties"`
-	Payload         string         `json:"payload"`
+	Payload         string         `json:"payload" jsontext:"verbatim"`
 	PayloadEncoding string         `json:"payload_encoding"`
 	PayloadBytes    int            `json:"payload_bytes"`
 }

@@ -64,7 +64,7 @@ func printEscapedBody(w io.Writer, m *amqp.Message) error {
 
 // delivery is a received message as --json prints it.
 type delivery struct {
-	Body          any            `json:"body,omitempty"`
+	Body          any            `json:"body,omitempty" jsontext:"verbatim"`
 	BodyBase64    []byte         `json:"body_base64,omitempty"`
 	Exchange      any            `json:"exchange"`
 	RoutingKey    any            `json:"routing_key"`

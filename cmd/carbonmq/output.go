@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
@@ -15,6 +14,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
+
+	"github.com/carbonmq/carbonmq/internal/jsontext"
 )
 
 func jsonFlag() cli.Flag {
@@ -42,9 +43,12 @@ func printable(text string) string {
 
 // printJSON writes value as one line.
 func printJSON[T any](w io.Writer, value T) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
+	line, err := jsontext.MarshalReadable(value, "")
+	if err != nil {
+		return err
+	}
+	_, err = w.Write(line)
+	return err
 }
 
 // report prints what a command did: value for scripts, or line for people.

@@ -107,7 +107,7 @@ func (a *api) users(ctx context.Context) ([]user, error) {
 func (a *api) putUser(ctx context.Context, u user, password string) error {
 	return a.Put(ctx, userPath(u.Name), struct {
 		Tags         []string `json:"tags"`
-		Password     string   `json:"password"`
+		Password     string   `json:"password" jsontext:"verbatim"`
 		KeepPassword bool     `json:"keep_password"`
 	}{u.Tags, password, u.HasPassword && password == ""})
 }

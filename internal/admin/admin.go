@@ -47,8 +47,11 @@ type handler struct {
 	sessions sessions
 	logins   throttle
 	rates    rates
-	metrics  http.Handler
-	console  http.Handler
+
+	bodyBytes, bodyValues budget
+
+	metrics http.Handler
+	console http.Handler
 }
 
 // NewHandler returns the handler of all HTTP routes.
@@ -61,6 +64,7 @@ func NewHandler(o Options) http.Handler {
 	}
 	return &handler{
 		Options: o, node: o.Broker.Identity().Node,
+		bodyBytes: newBudget(sharedBodyBytes), bodyValues: newBudget(sharedBodyValues),
 		metrics: metrics.Handler(o.Broker, o.MetricsWithNames), console: console.Handler(),
 	}
 }
@@ -68,6 +72,7 @@ func NewHandler(o Options) http.Handler {
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	c := &call{handler: h, w: w, r: r, query: r.URL.Query()}
+	defer c.releaseBody()
 	if err := c.serve(); err != nil {
 		c.sendError(err)
 	}

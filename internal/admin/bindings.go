@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/jsontext"
 	"github.com/carbonmq/carbonmq/message"
 )
 
@@ -46,7 +47,7 @@ func propertiesKey(b broker.Binding) string {
 	key := strings.ReplaceAll(url.QueryEscape(b.Key), "~", "%7E")
 	if len(b.Arguments) > 0 {
 		// JSON sorts the names and hides the widths, which do not tell bindings apart.
-		encoded, _ := json.Marshal(showTable(b.Arguments)) // a shown table always encodes
+		encoded, _ := jsontext.Marshal[any](showTable(b.Arguments), json.Marshal) // a shown table always encodes
 		sum := sha256.Sum256(encoded)
 		return key + "~" + base64.RawURLEncoding.EncodeToString(sum[:12])
 	}
@@ -193,7 +194,7 @@ func postBinding(c *call) error {
 	if err := c.client.Bind(b); err != nil {
 		return err
 	}
-	c.w.Header().Set("Location", url.PathEscape(b.Destination)+"/"+url.PathEscape(propertiesKey(b)))
+	c.w.Header().Set("Location", url.PathEscape(jsontext.Escape(b.Destination))+"/"+url.PathEscape(propertiesKey(b)))
 	c.w.WriteHeader(http.StatusCreated)
 	return nil
 }

@@ -1,25 +1,15 @@
 package admin
 
 import (
-	"bytes"
-	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
-	"io"
 	"net/http"
 	"net/url"
 	"slices"
 	"strconv"
 
 	"github.com/carbonmq/carbonmq/broker"
-	"github.com/carbonmq/carbonmq/internal/textfile"
-)
-
-// Bounds on a request's body. Definitions have their own.
-const (
-	maxLoginBytes = 16 << 10
-	maxBodyBytes  = 20 << 20
+	"github.com/carbonmq/carbonmq/internal/jsontext"
 )
 
 // defaultExchange is how paths name the exchange that has no name.
@@ -37,6 +27,7 @@ type call struct {
 	operator *broker.Operator // nil on routes for anyone
 	client   *broker.Client   // nil before openClient
 	synced   wakeup
+	reserved []reservation // for the body
 }
 
 // param returns a variable of the path, or "" if the route has none of that name.
@@ -71,44 +62,6 @@ func (c *call) queryNumber(name string, absent int) (int, error) {
 		return 0, badRequest("%s must be a whole number that is not negative", name)
 	}
 	return n, nil
-}
-
-func (c *call) readBody(limit int64) ([]byte, error) {
-	tooLarge := refuse(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d bytes", limit)
-	if c.r.ContentLength > limit {
-		return nil, tooLarge
-	}
-	body, err := io.ReadAll(http.MaxBytesReader(c.w, c.r.Body, limit))
-	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		return nil, tooLarge
-	} else if err != nil {
-		return nil, badRequest("cannot read the body: %v", err)
-	}
-	return body, nil
-}
-
-// decode reads a JSON body. An empty one leaves into as it is.
-func (c *call) decode(into any) error { return c.decodeUpTo(maxBodyBytes, into) }
-
-func (c *call) decodeUpTo(limit int64, into any) error {
-	body, err := c.readBody(limit)
-	if err != nil {
-		return err
-	}
-	// encoding/json alone would replace the bytes that are not UTF-8, and say nothing.
-	if body, err = textfile.Decode(body); err != nil {
-		return badRequest("the body is not valid: %v", err)
-	}
-	if len(bytes.TrimSpace(body)) == 0 {
-		return nil
-	}
-	err = json.Unmarshal(body, into)
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return badRequest("%s must be %s; got %.64s", cmp.Or(wrong.Field, "the body"), jsonKind(wrong.Type), wrong.Value)
-	} else if err != nil {
-		return badRequest("the body is not valid: %v", err)
-	}
-	return nil
 }
 
 // untilAbandoned returns a context for a wait, which ends with the request or when the
@@ -170,7 +123,7 @@ func (c *call) sendWhenSafe(receipt broker.Receipt, body any) error {
 func (c *call) send(body any) error { return c.sendStatus(http.StatusOK, body) }
 
 func (c *call) sendStatus(status int, body any) error {
-	encoded, err := json.Marshal(body)
+	encoded, err := jsontext.Marshal(body, json.Marshal)
 	if err != nil {
 		return err
 	}
@@ -179,6 +132,7 @@ func (c *call) sendStatus(status int, body any) error {
 }
 
 func (c *call) sendEncoded(status int, encoded []byte) {
+	c.releaseBody() // A client that is slow to read must not hold up the others.
 	header := c.w.Header()
 	header.Set("Content-Type", "application/json")
 	header.Set("Content-Length", strconv.Itoa(len(encoded)))

@@ -9,6 +9,7 @@ import (
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/definitions"
+	"github.com/carbonmq/carbonmq/internal/jsontext"
 )
 
 func exportDefinitions(c *call) error {
@@ -35,6 +36,9 @@ func importDefinitions(c *call) error {
 	}
 	file, err := c.readUpload()
 	if err != nil {
+		return err
+	}
+	if err := c.reserveValues(jsontext.Count(file).Values); err != nil {
 		return err
 	}
 	d, warnings, err := definitions.Read(file, c.vhost())

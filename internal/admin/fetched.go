@@ -21,7 +21,7 @@ type fetched struct {
 	Redelivered     bool       `json:"redelivered"`
 	Behind          int        `json:"message_count"`
 	Properties      properties `json:"properties"`
-	Payload         string     `json:"payload"`
+	Payload         string     `json:"payload" jsontext:"verbatim"`
 	PayloadEncoding string     `json:"payload_encoding"`
 	PayloadBytes    int        `json:"payload_bytes"` // before truncation
 

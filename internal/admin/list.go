@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/carbonmq/carbonmq/internal/jsontext"
 )
 
 const (
@@ -79,6 +81,7 @@ func filterByName[T any](c *call, items []T) ([]T, error) {
 	if len(filter) > maxFilterBytes {
 		return nil, badRequest("name is longer than the limit of %d bytes", maxFilterBytes)
 	}
+	filter = jsontext.Escape(jsontext.Unescape(filter)) // An expression must be UTF-8.
 	if !c.queryFlag("use_regex") {
 		filter = regexp.QuoteMeta(filter)
 	}
@@ -88,7 +91,8 @@ func filterByName[T any](c *call, items []T) ([]T, error) {
 	}
 	kept := items[:0]
 	for i := range items {
-		if name := lookUp(reflect.ValueOf(&items[i]), column{"name"}); name.Kind() == reflect.String && expr.MatchString(name.String()) {
+		name := lookUp(reflect.ValueOf(&items[i]), column{"name"})
+		if name.Kind() == reflect.String && expr.MatchString(jsontext.Escape(name.String())) {
 			kept = append(kept, items[i])
 		}
 	}

@@ -110,9 +110,9 @@ func whoami(c *call) error {
 func startSession(c *call) error {
 	var body struct {
 		Username string `json:"username"`
-		Password string `json:"password"`
+		Password string `json:"password" jsontext:"verbatim"`
 	}
-	if err := c.decodeUpTo(maxLoginBytes, &body); err != nil {
+	if err := c.decodeLogin(&body); err != nil {
 		return err
 	}
 	ticket, err := c.checkPassword(body.Username, body.Password)

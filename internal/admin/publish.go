@@ -54,7 +54,7 @@ type publishResult struct {
 func publish(c *call) error {
 	var body struct {
 		RoutingKey      string     `json:"routing_key"`
-		Payload         *string    `json:"payload"`
+		Payload         *string    `json:"payload" jsontext:"verbatim"`
 		PayloadEncoding string     `json:"payload_encoding"`
 		Properties      properties `json:"properties"`
 	}

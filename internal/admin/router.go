@@ -6,6 +6,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/carbonmq/carbonmq/internal/jsontext"
 )
 
 // anyone is the tag of routes that need no login.
@@ -26,16 +28,18 @@ func on(method, pattern, tag string, serve func(*call) error) route {
 	return route{method, strings.Split(pattern[1:], "/"), tag, serve}
 }
 
-// splitPath splits before it decodes, as names may hold slashes.
+// splitPath splits before it decodes, as names may hold slashes. A name that is not UTF-8
+// may come as its bytes, or as a listing shows it.
 func splitPath(u *url.URL) ([]string, error) {
 	// EscapedPath alone drops the client's encoding if any character lacks one.
 	escaped := cmp.Or(u.RawPath, u.EscapedPath())
 	path := strings.Split(strings.TrimSuffix(strings.TrimPrefix(escaped, "/"), "/"), "/")
 	for i, segment := range path {
-		var err error
-		if path[i], err = url.PathUnescape(segment); err != nil {
+		name, err := url.PathUnescape(segment)
+		if err != nil {
 			return nil, badRequest("the path is badly encoded: %v", err)
 		}
+		path[i] = jsontext.Unescape(name)
 	}
 	return path, nil
 }

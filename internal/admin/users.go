@@ -68,7 +68,7 @@ func getUser(c *call) error {
 func putUser(c *call) error {
 	var body struct {
 		Tags             *tagList `json:"tags"`
-		Password         string   `json:"password"`
+		Password         string   `json:"password" jsontext:"verbatim"`
 		PasswordHash     string   `json:"password_hash"`
 		HashingAlgorithm string   `json:"hashing_algorithm"`
 		KeepPassword     flag     `json:"keep_password"`

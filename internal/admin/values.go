@@ -69,7 +69,10 @@ func (t *tagList) UnmarshalJSON(data []byte) error {
 	var tags []string
 	var joined string
 	if json.Unmarshal(data, &joined) == nil {
-		tags = strings.Split(joined, ",")
+		var err error
+		if tags, err = definitions.SplitTags(joined); err != nil {
+			return err
+		}
 	} else if json.Unmarshal(data, &tags) != nil {
 		return errors.New("tags must be a list of strings, or one string with commas")
 	}

@@ -14,6 +14,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/carbonmq/carbonmq/internal/jsontext"
 )
 
 const (
@@ -142,7 +144,7 @@ func refusalOf(response *http.Response) error {
 	text, _ := io.ReadAll(io.LimitReader(response.Body, maxRefusalBytes)) // the status alone will do
 	var body struct{ Reason string }
 	if json.Unmarshal(text, &body) == nil && body.Reason != "" {
-		return &Refusal{response.StatusCode, body.Reason}
+		return &Refusal{response.StatusCode, jsontext.Unescape(body.Reason)}
 	}
 	return fmt.Errorf("%w: %s: %.*s", ErrNotAPI, response.Status, maxQuotedChars, bytes.TrimSpace(text))
 }
@@ -167,6 +169,7 @@ func (c *Client) Do(ctx context.Context, r Request, result any) error {
 	if err := decoder.Decode(result); err != nil {
 		return fmt.Errorf("%w: %w", ErrNotAPI, err)
 	}
+	jsontext.UnescapeDecoded(text, result)
 	return nil
 }
 
@@ -191,7 +194,7 @@ func (c *Client) Delete(ctx context.Context, path string) error {
 }
 
 func (c *Client) sendJSON(ctx context.Context, method, path string, body, result any) error {
-	encoded, err := json.Marshal(body)
+	encoded, err := jsontext.Marshal(body, json.Marshal)
 	if err != nil {
 		return err
 	}

@@ -8,6 +8,9 @@ import (
 	"net/http"
 	"net/url"
 	"reflect"
+	"unicode/utf8"
+
+	"github.com/carbonmq/carbonmq/internal/address"
 )
 
 // ErrNoBinding reports that Unbind found nothing to remove.
@@ -26,22 +29,22 @@ type Binding struct {
 
 func decodeBinding(f fields) Binding {
 	return Binding{
-		Source:    field[string](f, "source"),
-		Queue:     field[string](f, "destination_queue"),
-		Exchange:  field[string](f, "destination_exchange"),
-		Key:       field[string](f, "binding_key"),
-		Arguments: asFields(f["arguments"]),
+		Source:    nameIn(f, "source"),
+		Queue:     nameIn(f, "destination_queue"),
+		Exchange:  nameIn(f, "destination_exchange"),
+		Key:       nameIn(f, "binding_key"),
+		Arguments: argumentsIn(f),
 		location:  field[string](f, "location"),
 	}
 }
 
 // Bind adds a binding, unless it exists.
 func (c *Client) Bind(ctx context.Context, b Binding) error {
-	body := fields{"source": b.Source, "binding_key": b.Key, "arguments": b.Arguments}
+	body := fields{"source": nameValue(b.Source), "binding_key": nameValue(b.Key), "arguments": b.Arguments}
 	if b.Exchange != "" {
-		body["destination_exchange"] = b.Exchange
+		body["destination_exchange"] = nameValue(b.Exchange)
 	} else {
-		body["destination_queue"] = b.Queue
+		body["destination_queue"] = nameValue(b.Queue)
 	}
 	_, err := c.call(ctx, http.MethodPost, "/bindings", body)
 	return err
@@ -55,18 +58,25 @@ func (c *Client) Bindings(ctx context.Context) ([]Binding, error) {
 // Unbind removes the binding with the same ends, key and arguments as b, or
 // returns ErrNoBinding. Integer arguments match whatever their width.
 func (c *Client) Unbind(ctx context.Context, b Binding) error {
-	query := url.Values{"src": {b.Source}, "key": {b.Key}}
+	query := url.Values{"src": {rawName(b.Source)}, "key": {rawName(b.Key)}}
 	if b.Exchange != "" {
-		query.Set("dste", b.Exchange)
+		query.Set("dste", rawName(b.Exchange))
 	} else {
-		query.Set("dstq", b.Queue)
+		query.Set("dstq", rawName(b.Queue))
 	}
 	candidates, err := list(ctx, c, "/bindings?"+query.Encode(), decodeBinding)
 	if err != nil {
 		return err
 	}
+	wanted := fields{}
+	for name, value := range b.Arguments {
+		if !utf8.ValidString(name) {
+			name = address.Escape(name) // as the broker lists it
+		}
+		wanted[name] = value
+	}
 	for _, candidate := range candidates {
-		if maps.EqualFunc(candidate.Arguments, b.Arguments, sameValue) {
+		if maps.EqualFunc(candidate.Arguments, wanted, sameValue) {
 			_, err := c.call(ctx, http.MethodDelete, candidate.location, nil)
 			return err
 		}

@@ -30,16 +30,16 @@ type Exchange struct {
 
 func decodeExchange(f fields) Exchange {
 	return Exchange{
-		Name:       field[string](f, "name"),
+		Name:       nameIn(f, "name"),
 		Type:       field[string](f, "type"),
 		Durable:    field[bool](f, "durable"),
 		AutoDelete: field[bool](f, "auto_delete"),
 		Internal:   field[bool](f, "internal"),
-		Arguments:  asFields(f["arguments"]),
+		Arguments:  argumentsIn(f),
 	}
 }
 
-func exchangePath(name string) string { return "/exchanges/" + address.Escape(name) }
+func exchangePath(name string) string { return "/exchanges/" + address.Escape(rawName(name)) }
 
 // DeclareExchange creates an exchange, or checks that an equivalent one exists.
 func (c *Client) DeclareExchange(ctx context.Context, name string, options ExchangeOptions) error {

@@ -33,22 +33,24 @@ type Queue struct {
 
 func decodeQueue(f fields) Queue {
 	return Queue{
-		Name:       field[string](f, "name"),
+		Name:       nameIn(f, "name"),
 		Type:       field[string](f, "type"),
 		Durable:    field[bool](f, "durable"),
 		Exclusive:  field[bool](f, "exclusive"),
 		AutoDelete: field[bool](f, "auto_delete"),
 		Messages:   field[uint64](f, "message_count"),
 		Consumers:  field[uint32](f, "consumer_count"),
-		Arguments:  asFields(f["arguments"]),
+		Arguments:  argumentsIn(f),
 		Leader:     field[string](f, "leader"),
 		Replicas:   field[[]string](f, "replicas"),
 	}
 }
 
+func queuePath(name string) string { return address.ForQueue(rawName(name)) }
+
 // DeclareQueue creates a queue, or checks that an equivalent one exists.
 func (c *Client) DeclareQueue(ctx context.Context, name string, options QueueOptions) (Queue, error) {
-	response, err := c.call(ctx, http.MethodPut, address.ForQueue(name), fields{
+	response, err := c.call(ctx, http.MethodPut, queuePath(name), fields{
 		"durable":     !options.Transient,
 		"exclusive":   options.Exclusive,
 		"auto_delete": options.AutoDelete,
@@ -59,7 +61,7 @@ func (c *Client) DeclareQueue(ctx context.Context, name string, options QueueOpt
 
 // Queue inspects one queue. A missing one is a *StatusError with status 404.
 func (c *Client) Queue(ctx context.Context, name string) (Queue, error) {
-	response, err := c.call(ctx, http.MethodGet, address.ForQueue(name), nil)
+	response, err := c.call(ctx, http.MethodGet, queuePath(name), nil)
 	return decodeQueue(asFields(response.Body)), err
 }
 
@@ -70,13 +72,13 @@ func (c *Client) Queues(ctx context.Context) ([]Queue, error) {
 
 // PurgeQueue drops a queue's ready messages and returns their number.
 func (c *Client) PurgeQueue(ctx context.Context, name string) (uint64, error) {
-	response, err := c.call(ctx, http.MethodDelete, address.ForQueue(name)+"/messages", nil)
+	response, err := c.call(ctx, http.MethodDelete, queuePath(name)+"/messages", nil)
 	return field[uint64](asFields(response.Body), "message_count"), err
 }
 
 // DeleteQueue deletes a queue, if it exists, and returns the number of
 // messages that went with it.
 func (c *Client) DeleteQueue(ctx context.Context, name string) (uint64, error) {
-	response, err := c.call(ctx, http.MethodDelete, address.ForQueue(name), nil)
+	response, err := c.call(ctx, http.MethodDelete, queuePath(name), nil)
 	return field[uint64](asFields(response.Body), "message_count"), err
 }

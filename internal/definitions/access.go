@@ -1,7 +1,7 @@
 package definitions
 
 import (
-	"encoding/json"
+	"iter"
 	"regexp"
 	"slices"
 	"strings"
@@ -15,19 +15,21 @@ var md5Versions = regexp.MustCompile(`^3\.[0-5](\D|$)`)
 
 // predatesSHA reports whether the file is from a RabbitMQ that knew only MD5, and so
 // did not name the algorithm.
-func predatesSHA(sections []fragment) bool {
-	return slices.ContainsFunc(sections, func(s fragment) bool {
-		var version string
-		return (s.key == "rabbit_version" || s.key == "rabbitmq_version") &&
-			json.Unmarshal(s.json, &version) == nil && md5Versions.MatchString(version)
-	})
+func predatesSHA(sections iter.Seq[fragment]) bool {
+	for s := range sections {
+		isVersion := s.key == "rabbit_version" || s.key == "rabbitmq_version"
+		if isVersion && md5Versions.MatchString(unquote(s.json)) {
+			return true
+		}
+	}
+	return false
 }
 
 func (p *parser) addUser(e *entry) {
 	u := broker.User{
 		Name:             e.name(),
 		Tags:             e.tags(),
-		Password:         e.text("password"),
+		Password:         e.verbatim("password"),
 		PasswordHash:     e.text("password_hash"),
 		HashingAlgorithm: e.text("hashing_algorithm"),
 		Limits:           e.limits("limits"),

@@ -72,15 +72,20 @@ func Read(data []byte, intoVhost string) (d broker.Definitions, warnings []strin
 	if err != nil {
 		return d, nil, err
 	}
-	p := newParser(text, intoVhost)
-	p.hashesAreMD5 = predatesSHA(sections)
-	for _, s := range sections {
-		if err := p.section(s); err != nil {
+	if len(text) > uncheckedBytes {
+		check := newParser(text, intoVhost)
+		check.forgetful = true
+		if err := check.sections(sections); err != nil {
 			return d, nil, err
 		}
 	}
+	p := newParser(text, intoVhost)
+	p.hashesAreMD5 = predatesSHA(sections)
+	if err := p.sections(sections); err != nil {
+		return d, nil, err
+	}
 	// Such as the error that a failed export has saved in place of the definitions.
-	if len(p.warnings) == 0 && !slices.ContainsFunc(sections, isKnown) {
+	if len(p.warnings) == 0 && !p.hasKnownSection {
 		p.warn(`there is nothing to import: no section such as "queues", "exchanges" or "users"`)
 	}
 	d = p.finish()

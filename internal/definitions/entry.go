@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/jsontext"
 	"github.com/carbonmq/carbonmq/message"
 )
 
@@ -44,7 +45,10 @@ func (e *entry) ignore(fields ...string) {
 	}
 }
 
-func (e *entry) text(field string) string {
+func (e *entry) text(field string) string { return jsontext.Unescape(e.verbatim(field)) }
+
+// verbatim reads a string that is no name.
+func (e *entry) verbatim(field string) string {
 	value := e.take(field)
 	s, ok := value.(string)
 	if !ok && value != nil {
@@ -144,10 +148,11 @@ func (e *entry) table(field, member string) message.Table {
 	table := e.object(field)
 	for name, value := range table {
 		var err error
-		if table[name], err = withNumbers(value); err != nil {
+		if table[name], err = asSent(value); err != nil {
 			e.fail("%s %.64q holds %w", member, name, err)
 		}
 	}
+	unescapeNames(table)
 	return table
 }
 
@@ -165,11 +170,14 @@ func (e *entry) tags() (tags []string) {
 		}
 		words := []string{text}
 		if !isList {
-			words = strings.Split(text, ",")
+			var err error
+			if words, err = SplitTags(text); err != nil {
+				e.fail(`"tags": %w`, err)
+			}
 		}
 		for _, word := range words {
 			if word = strings.TrimSpace(word); word != "" {
-				tags = append(tags, word)
+				tags = append(tags, jsontext.Unescape(word))
 			}
 		}
 	}

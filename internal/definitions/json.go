@@ -5,9 +5,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"iter"
 	"regexp"
 	"unicode/utf8"
 
+	"github.com/carbonmq/carbonmq/internal/jsontext"
 	"github.com/carbonmq/carbonmq/internal/textfile"
 )
 
@@ -15,26 +17,26 @@ import (
 type fragment struct {
 	key    string // empty in a list
 	offset int
-	json   json.RawMessage
+	json   []byte // shares the memory of the file
 }
 
 // readSections checks the syntax of the whole text and splits its top level.
-func readSections(text []byte) ([]fragment, error) {
+func readSections(text []byte) (iter.Seq[fragment], error) {
 	if len(bytes.TrimSpace(text)) == 0 {
 		return nil, errors.New(`the file is empty: write an object such as {"queues": [{"name": "orders"}]}`)
 	}
-	var whole json.RawMessage
-	if err := json.Unmarshal(text, &whole); err != nil {
+	if !json.Valid(text) {
+		err := json.Unmarshal(text, new(struct{})) // It finds the fault before it decodes anything.
 		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
 			offset := int(syntax.Offset) - 1
 			return nil, fmt.Errorf("line %d: not valid JSON: %s%s", textfile.Line(text, offset), syntaxProblem(text, offset, err), syntaxHint(text, offset))
 		}
 		return nil, err
 	}
-	if whole[0] != '{' {
+	if bytes.TrimSpace(text)[0] != '{' {
 		return nil, errors.New(`line 1: want an object with sections such as "queues", "exchanges" and "bindings"`)
 	}
-	return fragment{json: text}.split()
+	return fragment{json: text}.parts(), nil
 }
 
 var quotedCharacter = regexp.MustCompile(`invalid character '.+?'`)
@@ -64,41 +66,40 @@ func syntaxHint(text []byte, offset int) string {
 	}
 }
 
-// split returns the members of an object or the elements of a list.
-func (f fragment) split() ([]fragment, error) {
-	d := json.NewDecoder(bytes.NewReader(f.json))
-	opening, err := d.Token()
-	if err != nil {
-		return nil, err
-	}
-	var parts []fragment
-	for d.More() {
-		var part fragment
-		if opening == json.Delim('{') {
-			key, err := d.Token()
-			if err != nil {
-				return nil, err
+// parts yields the members of an object or the elements of a list.
+func (f fragment) parts() iter.Seq[fragment] {
+	return func(yield func(fragment) bool) {
+		for part := range jsontext.Parts(f.json) {
+			if !yield(fragment{unquote(part.Key), f.offset + part.Offset, part.Value}) {
+				return
 			}
-			part.key, _ = key.(string)
 		}
-		if err := d.Decode(&part.json); err != nil {
-			return nil, err
-		}
-		part.offset = f.offset + int(d.InputOffset()) - len(part.json)
-		parts = append(parts, part)
 	}
-	return parts, nil
+}
+
+// unquote returns the empty string for any value that is no string.
+func unquote(value []byte) (text string) {
+	if bytes.HasPrefix(value, []byte(`"`)) {
+		_ = json.Unmarshal(value, &text) // readSections has checked the syntax
+	}
+	return text
+}
+
+// text returns a member of an object if that is a string, without decoding the others.
+func (f fragment) text(key string) (text string) {
+	if f.json[0] != '{' {
+		return ""
+	}
+	for member := range f.parts() {
+		if member.key == key {
+			text = unquote(member.json)
+		}
+	}
+	return jsontext.Unescape(text)
 }
 
 func (f fragment) isList() bool { return f.json[0] == '[' }
 func (f fragment) isNull() bool { return f.json[0] == 'n' }
-
-// fields returns nil unless the fragment is an object.
-func (f fragment) fields() map[string]any {
-	value, _ := decode(f.json) // readSections has checked the syntax
-	fields, _ := value.(map[string]any)
-	return fields
-}
 
 // decode leaves numbers as they were written.
 func decode(text []byte) (value any, err error) {

@@ -3,6 +3,7 @@ package definitions
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"maps"
 	"reflect"
 	"slices"
@@ -17,7 +18,17 @@ type parser struct {
 	text         []byte
 	intoVhost    string
 	hashesAreMD5 bool
+	forgetful    bool // It only looks for mistakes, and keeps few entries.
 
+	hasKnownSection bool
+	entryCount      int
+	decodedBytes    int64 // An estimate, for all entries so far.
+
+	gathered
+}
+
+// gathered is what a parser keeps of the entries.
+type gathered struct {
 	result   broker.Definitions
 	vhosts   map[string]*broker.VirtualHostDefinition
 	limits   map[string]broker.Limits // from parameters, by virtual host
@@ -35,9 +46,11 @@ type parser struct {
 type scopedName struct{ vhost, name string }
 
 func newParser(text []byte, intoVhost string) *parser {
-	return &parser{
-		text:      text,
-		intoVhost: intoVhost,
+	return &parser{text: text, intoVhost: intoVhost, gathered: newGathered()}
+}
+
+func newGathered() gathered {
+	return gathered{
 		vhosts:    map[string]*broker.VirtualHostDefinition{},
 		limits:    map[string]broker.Limits{},
 		warnings:  map[string]bool{},
@@ -50,7 +63,13 @@ func newParser(text []byte, intoVhost string) *parser {
 	}
 }
 
-func (p *parser) warn(format string, args ...any) { p.warnings[fmt.Sprintf(format, args...)] = true }
+func (p *parser) warn(format string, args ...any) {
+	if len(p.warnings) >= maxWarnings {
+		p.warnings["there are more warnings than these"] = true
+		return
+	}
+	p.warnings[fmt.Sprintf(format, args...)] = true
+}
 
 func (p *parser) vhost(name string) *broker.VirtualHostDefinition {
 	if p.vhosts[name] == nil {
@@ -88,17 +107,27 @@ var sectionReaders = map[string]sectionReader{
 	"bindings":          {add: (*parser).addBinding},
 }
 
-func isKnown(s fragment) bool { return sectionReaders[s.key].add != nil }
+func (p *parser) sections(all iter.Seq[fragment]) error {
+	for s := range all {
+		if err := p.section(s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
 func (p *parser) section(s fragment) error {
-	switch reader, known := sectionReaders[s.key]; {
+	reader, known := sectionReaders[s.key]
+	p.hasKnownSection = p.hasKnownSection || known
+	switch {
 	case !known:
-		return p.skip(s, "it is not part of the format")
+		p.skip(s, "it is not part of the format")
 	case reader.brokerWide && p.intoVhost != "":
-		return p.skip(s, "an import into one vhost leaves it out")
+		p.skip(s, "an import into one vhost leaves it out")
 	default:
 		return p.entries(s, reader)
 	}
+	return nil
 }
 
 func (p *parser) entries(s fragment, reader sectionReader) error {
@@ -108,60 +137,67 @@ func (p *parser) entries(s fragment, reader sectionReader) error {
 	if !s.isList() {
 		return fmt.Errorf("line %d: %q must be a list, in square brackets", textfile.Line(p.text, s.offset), s.key)
 	}
-	items, err := s.split()
-	if err != nil {
-		return err
-	}
-	for i, item := range items {
-		e := entry{fields: item.fields(), secret: reader.secret}
-		if e.fields != nil {
-			reader.add(p, &e)
-		} else {
-			value, _ := decode(item.json) // readSections has checked the syntax
-			e.fail("got %s, want an object", e.describe(value))
-		}
-		if e.err != nil {
-			return fmt.Errorf("line %d: entry %d of %q%s: %w", textfile.Line(p.text, item.offset), i+1, s.key, label(item), e.err)
-		}
-		for field, value := range e.fields {
-			if !isEmpty(value) {
-				p.warn("skipped the field %.64q in %q, which is not supported", field, s.key)
-			}
+	number := 0
+	for item := range s.parts() {
+		number++
+		if err := p.entry(s.key, item, reader); err != nil {
+			return fmt.Errorf("line %d: entry %d of %q%s: %w", textfile.Line(p.text, item.offset), number, s.key, label(item), err)
 		}
 	}
 	return nil
 }
 
+func (p *parser) entry(section string, item fragment, reader sectionReader) error {
+	if err := p.admit(item); err != nil {
+		return err
+	}
+	p.entryCount++
+	if p.forgetful && (p.entryCount%forgetEvery == 0 || len(item.json) > uncheckedBytes/forgetEvery) {
+		p.gathered = newGathered()
+	}
+	value, _ := decode(item.json) // readSections has checked the syntax
+	fields, isObject := value.(map[string]any)
+	e := entry{fields: fields, secret: reader.secret}
+	if !isObject {
+		return fmt.Errorf("got %s, want an object", e.describe(value))
+	}
+	reader.add(p, &e)
+	for field, value := range e.fields {
+		if !isEmpty(value) {
+			p.warn("skipped the field %.64q in %q, which is not supported", field, section)
+		}
+	}
+	return e.err
+}
+
 // label is an entry's name in parentheses, if it has one.
 func label(item fragment) string {
-	if name, _ := item.fields()["name"].(string); name != "" {
+	if name := item.text("name"); name != "" {
 		return fmt.Sprintf(" (%.64q)", name)
 	}
 	return ""
 }
 
 // skip warns of a list that is not read. What is not a list describes the export.
-func (p *parser) skip(s fragment, reason string) error {
+func (p *parser) skip(s fragment, reason string) {
 	if !s.isList() {
-		return nil
-	}
-	items, err := s.split()
-	if len(items) == 0 {
-		return err
+		return
 	}
 	const mostNamed = 5
 	var names []string
-	for _, item := range items[:min(len(items), mostNamed)] {
-		fields := item.fields()
-		name, _ := fields["name"].(string)
-		user, _ := fields["user"].(string)
-		names = append(names, fmt.Sprintf("%.64q", cmp.Or(name, user, "unnamed")))
+	count := 0
+	for item := range s.parts() {
+		count++
+		if count <= mostNamed {
+			names = append(names, fmt.Sprintf("%.64q", cmp.Or(item.text("name"), item.text("user"), "unnamed")))
+		}
 	}
-	if len(items) > mostNamed {
-		names = append(names, fmt.Sprintf("and %d more", len(items)-mostNamed))
+	if count > mostNamed {
+		names = append(names, fmt.Sprintf("and %d more", count-mostNamed))
 	}
-	p.warn("skipped the section %.64q (%s): %s", s.key, strings.Join(slices.Compact(names), ", "), reason)
-	return nil
+	if count > 0 {
+		p.warn("skipped the section %.64q (%s): %s", s.key, strings.Join(slices.Compact(names), ", "), reason)
+	}
 }
 
 // isFirst records spec. A repeat is an error if it differs, since either of the

@@ -85,7 +85,7 @@ func (p *parser) addGlobalParameter(e *entry) {
 	if _, present := e.fields["value"]; !present {
 		e.fail(`"value" is missing`)
 	}
-	value, err := withNumbers(e.take("value"))
+	value, err := asSent(e.take("value"))
 	if err != nil {
 		e.fail(`"value" holds a number that does not fit in 64 bits`)
 	}

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"strconv"
 	"strings"
@@ -12,6 +13,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/jsontext"
 	"github.com/carbonmq/carbonmq/message"
 )
 
@@ -34,7 +36,9 @@ func (t *Table) UnmarshalJSON(text []byte) error {
 }
 
 // MarshalJSON writes the members in the order of their names.
-func (t Table) MarshalJSON() ([]byte, error) { return encode(JSONValue(message.Table(t)), "") }
+func (t Table) MarshalJSON() ([]byte, error) {
+	return jsontext.MarshalReadable(JSONValue(message.Table(t)), "")
+}
 
 // ParseValue reads one JSON value as a value of a message.Table. A number without a
 // fraction or an exponent becomes an int64, and any other a float64.
@@ -43,13 +47,16 @@ func ParseValue(text []byte) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return withNumbers(value)
+	return asSent(value)
 }
 
-// withNumbers gives each number the type that a client would have sent: 1 is an
-// integer and 1.0 is not, which queues and header matching both care about.
-func withNumbers(value any) (_ any, err error) {
+// asSent gives each number the type that a client would have sent: 1 is an
+// integer and 1.0 is not, which queues and header matching both care about. It also
+// unescapes the strings.
+func asSent(value any) (_ any, err error) {
 	switch v := value.(type) {
+	case string:
+		return jsontext.Unescape(v), nil
 	case json.Number:
 		if n, err := v.Int64(); err == nil {
 			return n, nil
@@ -61,18 +68,30 @@ func withNumbers(value any) (_ any, err error) {
 		return f, nil
 	case []any:
 		for i := range v {
-			if v[i], err = withNumbers(v[i]); err != nil {
+			if v[i], err = asSent(v[i]); err != nil {
 				return nil, err
 			}
 		}
 	case map[string]any:
 		for name := range v {
-			if v[name], err = withNumbers(v[name]); err != nil {
+			if v[name], err = asSent(v[name]); err != nil {
 				return nil, err
 			}
 		}
+		unescapeNames(v)
 	}
 	return value, nil
+}
+
+func unescapeNames(table map[string]any) {
+	renamed := map[string]any{}
+	for escaped, value := range table {
+		if name := jsontext.Unescape(escaped); name != escaped {
+			renamed[name] = value
+			delete(table, escaped)
+		}
+	}
+	maps.Copy(table, renamed)
 }
 
 // restoreIntegers undoes what tools that have only floats do to the settings of a
@@ -91,14 +110,12 @@ func restoreIntegers(settings message.Table, prefix string) {
 // isWhole is false where a float no longer tells neighbouring integers apart.
 func isWhole(f float64) bool { return f == math.Trunc(f) && math.Abs(f) < 1<<53 }
 
-// JSONValue copies a value of a message.Table into one that encoding/json can write
+// JSONValue copies a value of a message.Table into one that jsontext.Marshal can write
 // and ParseValue can read. A float keeps a fraction, so that it stays a float. Of what
 // JSON lacks, a timestamp becomes Unix seconds, a decimal a float, a float that is not
 // finite its name, and a binary its text or, if it is not UTF-8, base64.
 func JSONValue(value any) any {
 	switch v := value.(type) {
-	case string:
-		return strings.ToValidUTF8(v, "\uFFFD")
 	case []byte:
 		if utf8.Valid(v) {
 			return string(v)
@@ -125,7 +142,7 @@ func JSONValue(value any) any {
 	case message.Table:
 		object := make(map[string]any, len(v))
 		for name, member := range v {
-			object[strings.ToValidUTF8(name, "\uFFFD")] = JSONValue(member)
+			object[name] = JSONValue(member)
 		}
 		return object
 	}

@@ -1,13 +1,12 @@
 package definitions
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"maps"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/jsontext"
 	"github.com/carbonmq/carbonmq/internal/version"
 )
 
@@ -36,17 +35,7 @@ func Write(d broker.Definitions, singleVhost bool) ([]byte, error) {
 		doc.addRules(v)
 		doc.addTopology(v)
 	}
-	return encode(doc, "  ")
-}
-
-// encode leaves "<" and "&" alone, as patterns are read by people.
-func encode[T any](value T, indent string) ([]byte, error) {
-	var out bytes.Buffer
-	encoder := json.NewEncoder(&out)
-	encoder.SetEscapeHTML(false)
-	encoder.SetIndent("", indent)
-	err := encoder.Encode(value)
-	return out.Bytes(), err
+	return jsontext.MarshalReadable(doc, "  ")
 }
 
 func (doc *document) addBrokerWide(d broker.Definitions) {

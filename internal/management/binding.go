@@ -58,7 +58,7 @@ func bind(client *broker.Client, req request) (response, error) {
 	if b.ToExchange == f.has("destination_queue") {
 		f.failf("the body needs either 'destination_queue' or 'destination_exchange'")
 	}
-	b.Destination = optional(f, "destination_queue", "") + optional(f, "destination_exchange", "")
+	b.Destination = f.name("destination_queue") + f.name("destination_exchange")
 	if err := f.done(); err != nil {
 		return response{}, err
 	}

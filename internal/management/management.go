@@ -95,7 +95,7 @@ func (r request) name() (string, error) {
 	switch {
 	case err != nil:
 		return "", badRequest("bad path %.100q: %v", r.path, err)
-	case !utf8.ValidString(name):
+	case r.method == http.MethodPut && !utf8.ValidString(name): // AMQP 0-9-1 can have made one.
 		return "", badRequest("the name %.100q is not UTF-8", name)
 	case strings.ContainsAny(name, "\r\n"):
 		return "", badRequest("the name %.100q holds a line break", name)

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/carbonmq/carbonmq/internal/wire10"
 	"github.com/carbonmq/carbonmq/message"
@@ -116,6 +117,14 @@ func optional[T any](f *fields, key string, fallback T) T {
 func (f *fields) required(key string) string {
 	if !f.has(key) {
 		f.failf("the body lacks '%s'", key)
+	}
+	return f.name(key)
+}
+
+// name also takes a binary, which is how a response shows a name that is not UTF-8.
+func (f *fields) name(key string) string {
+	if raw, ok := f.unread[key].([]byte); ok && !utf8.Valid(raw) {
+		f.unread[key] = string(raw)
 	}
 	return optional(f, key, "")
 }
