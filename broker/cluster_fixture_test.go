@@ -25,13 +25,14 @@ var clusterLog = flag.Bool("cluster.log", false, "show the logs of simulated nod
 
 // simCluster is real brokers on simulated disks and a simulated network, in simulated time.
 type simCluster struct {
-	t       *testing.T
-	seed    uint64
-	groups  int // counts when the first node starts
-	network *network
-	pace    *pace
-	peers   map[string]string
-	ending  sync.WaitGroup
+	t            *testing.T
+	seed         uint64
+	groups       int // This counts when the first node starts.
+	segmentBytes uint32
+	network      *network
+	pace         *pace
+	peers        map[string]string
+	ending       sync.WaitGroup
 
 	mu    sync.Mutex
 	disks map[string]*simdisk.Disk
@@ -53,7 +54,7 @@ type simNode struct {
 func inCluster(t *testing.T, seed uint64, names []string, test func(*simCluster)) {
 	synctest.Test(t, func(t *testing.T) {
 		c := &simCluster{
-			t: t, seed: seed, groups: 3, network: newNetwork(seed), pace: newPace(seed),
+			t: t, seed: seed, groups: 3, segmentBytes: 8 << 10, network: newNetwork(seed), pace: newPace(seed),
 			peers: map[string]string{}, disks: map[string]*simdisk.Disk{}, nodes: map[string]*simNode{},
 		}
 		for _, name := range names {
@@ -87,7 +88,7 @@ func (c *simCluster) options(name string) broker.Options {
 		c.disks[name] = simdisk.New(c.seed<<8 + uint64(name[0]))
 	}
 	c.disks[name].SetLatency(func(path string) simdisk.Latency { return c.pace.syncLatency(name, path) })
-	o := broker.Options{Storage: storage.Options{Dir: "/data", FS: c.disks[name], SegmentBytes: 8 << 10}, Log: zerolog.Nop()}
+	o := broker.Options{Storage: storage.Options{Dir: "/data", FS: c.disks[name], SegmentBytes: c.segmentBytes}, Log: zerolog.Nop()}
 	if *clusterLog {
 		o.Log = zerolog.New(os.Stdout).With().Timestamp().Str("node", name).Logger()
 	}
