@@ -90,7 +90,7 @@ func (q *queue) closeConsumers(consumers []*Consumer, s Settlement) (left bool) 
 		if c.cancel() {
 			left = true
 		}
-		if c.leases.Len() > 0 {
+		if c.mayReturn() {
 			holders = append(holders, c)
 		}
 	}
@@ -173,6 +173,10 @@ func (q *queue) endConsumers() {
 }
 
 // The methods below need the queue's lock.
+
+// mayReturn reports whether it has leases that its close would settle. Those of a presettled
+// consumer are for messages on their way out, and end when these have left.
+func (c *Consumer) mayReturn() bool { return c.leases.Len() > 0 && !c.spec.Presettled }
 
 // settleLocked ends the leases up to last.
 func (c *Consumer) settleLocked(last uint64, with Settlement) {

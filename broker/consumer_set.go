@@ -121,14 +121,21 @@ func (s *consumerSet) withdraw(c *Consumer) {
 	}
 }
 
-// demote takes a paused consumer out of the running. When it is back, it is the youngest.
+// demote takes a paused consumer out of the running.
 func (s *consumerSet) demote(c *Consumer) {
+	s.paused++
 	s.withdraw(c)
-	c.standing.turn = s.nextTurn()
 	if s.active == c {
 		s.active = nil
 		c.setActive(false)
 	}
+}
+
+// readmit undoes demote. The consumer is then the youngest, so it does not displace its successor.
+func (s *consumerSet) readmit(c *Consumer) {
+	s.paused--
+	c.standing.turn = s.nextTurn()
+	s.reconsider(c)
 }
 
 func (s *consumerSet) remove(c *Consumer) {
@@ -179,7 +186,7 @@ func (s *consumerSet) elect(byPriority bool) {
 // must reach its successor before later ones.
 func (s *consumerSet) awaitsDeparted() bool {
 	c := s.departed
-	if c == nil || c.leases.Len() == 0 {
+	if c == nil || !c.mayReturn() {
 		s.departed = nil
 		return false
 	}

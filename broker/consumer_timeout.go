@@ -176,7 +176,6 @@ func (c *Consumer) tellOverdue() {
 
 func (c *Consumer) beginPause() {
 	c.trimInbox(0)
-	c.queue.consumers.paused++
 	c.queue.consumers.demote(c)
 }
 
@@ -194,7 +193,6 @@ func (c *Consumer) resume() {
 	c.pause = pause{resumed: c.lastOverdue.Load()}
 	c.recount()
 	if c.remote == nil {
-		c.queue.consumers.paused--
-		c.reconsider()
+		c.queue.consumers.readmit(c)
 	}
 }

@@ -51,7 +51,8 @@ func (c *Consumer) recount() {
 func (h *holdings) offer() {
 	h.offering.Store(false)
 	for range h.waiting.length.Load() {
-		if c := h.waiting.shift(); c != nil {
+		if c := h.waiting.head(); c != nil {
+			h.waiting.leave(&c.awaitsHoldings)
 			c.offerRoom()
 		}
 	}

@@ -165,16 +165,20 @@ func (a *attachment) forget() {
 // closeConsumers serves closeRemotes.
 func (h *home) closeConsumers(from *cluster.Caller, r *reader) (fields, error) {
 	s := r.settlement()
+	var attachments []*attachment
 	var consumers []*Consumer
 	for len(r.Rest) > 0 {
 		a := h.attachment(attachmentKey{from.Home, r.Uint()})
 		epoch := r.Uint()
 		if a != nil && a.epoch == epoch {
-			a.forget()
+			attachments = append(attachments, a)
 			consumers = append(consumers, a.consumer)
 		}
 	}
 	CloseConsumers(consumers, s)
+	for _, a := range attachments {
+		a.forgetIfDone()
+	}
 	return success(), nil
 }
 

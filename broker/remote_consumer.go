@@ -56,12 +56,17 @@ func (r *remote) tidy() {
 	r.locked(func() {
 		if r.cancelled {
 			r.finish()
+			if s := r.spec.Shared; s != nil { // A take may have joined the line after the cancel.
+				s.waiting.leave(&r.awaitsShared)
+			}
 		}
-		if done = r.cancelled && r.leases.Len() == 0; done && r.forgetRoute != nil {
+		done = r.cancelled && r.leases.Len() == 0
+		if done && r.forgetRoute != nil {
 			r.forgetRoute()
 		}
 	})
-	if r.spec.Shared.share(); done {
+	r.spec.Shared.share()
+	if done {
 		r.cluster.mu.Lock()
 		defer r.cluster.mu.Unlock()
 		delete(r.cluster.remotes, r.id)
@@ -86,8 +91,9 @@ func (r *remote) open(op operation, mode cluster.Mode) (*reader, error) {
 		r.lastLease = max(r.lastLease, r.lastOverdue.Load())
 		r.epoch, r.void, r.prefetch = r.epoch+1, r.lastLease, r.wantedPrefetch()
 		epoch = r.epoch
+		attachedBefore := r.forgetRoute != nil
 		request = request.uint(r.id, epoch, uint64(r.queue.id()), r.lastLease, uint64(s.Timeout)).int(r.credit, r.prefetch, s.Priority).
-			bool(s.Presettled, s.Exclusive, s.HasTimeout, s.EndOnTimeout, r.active.Load(), r.forgetRoute != nil)
+			bool(s.Presettled, s.Exclusive, s.HasTimeout, s.EndOnTimeout, r.active.Load(), attachedBefore)
 		request = request.uint(r.client.number, r.lastOverdue.Load(), r.pause.resumed).bool(s.PauseOnTimeout)
 	})
 	reply, err := r.cluster.node.Call(r.queue.home, request, mode)
@@ -117,7 +123,8 @@ func (r *remote) detach(epoch uint64) {
 			return
 		}
 		r.forgetRoute()
-		if r.attached = false; !r.cancelled {
+		r.attached = false
+		if !r.cancelled {
 			go r.cluster.broker.background.run(r.reattach)
 		}
 	})
@@ -193,16 +200,11 @@ func (r *remote) announce() {
 // consumer shares with others. With none, it waits in line, and is announced in its turn.
 func (r *remote) allowance(limit int) int {
 	room := r.holdingsRoom()
-	shared := r.spec.Shared
 	if room <= 0 {
-		shared.share() // It may have been offered a place, which the next in line can use.
+		r.spec.Shared.passTurn(r)
 		return 0
 	}
-	if shared.room() <= 0 {
-		r.pending.Store(false)
-		shared.waiting.join(&r.awaitsShared, r.Consumer)
-	}
-	return min(limit, room, shared.room())
+	return min(limit, room, r.spec.Shared.takeTurn(r))
 }
 
 func (r *remote) holdingsRoom() int {
@@ -239,7 +241,8 @@ func (r *remote) setOverdue(unsettled int) (paused bool) {
 
 // beginLease needs the stub's lock. A notice may have overtaken the delivery.
 func (r *remote) beginLease(l Lease) {
-	if r.lastLease = l.number; l.Overdue() {
+	r.lastLease = l.number
+	if l.Overdue() {
 		return
 	}
 	r.leases.Append(l.number, lease{})
@@ -268,7 +271,8 @@ func (r *remote) cancel() {
 	r.turn.Lock()
 	defer r.turn.Unlock()
 	var told bool
-	if r.locked(func() { told, r.left = r.left, true }); !told {
+	r.locked(func() { told, r.left = r.left, true })
+	if !told {
 		r.ask(opCancel, nil)
 	}
 }
@@ -277,7 +281,7 @@ func (r *remote) cancel() {
 //
 //	settlement | for each consumer: remote | epoch
 func closeRemotes(consumers []*Consumer, s Settlement) {
-	node := consumers[0].remote.cluster
+	caller := consumers[0].remote.cluster
 	var homes []cluster.Home
 	requests := map[cluster.Home]fields{}
 	for _, c := range consumers {
@@ -294,10 +298,14 @@ func closeRemotes(consumers []*Consumer, s Settlement) {
 	}
 	for _, home := range homes {
 		// If this fails, the attachments have ended with the route.
-		_, _ = node.call(home, requests[home], cluster.Now)
+		_, _ = caller.call(home, requests[home], cluster.Now)
 	}
 	for _, c := range consumers {
-		c.remote.endLeases(0, math.MaxUint64)
+		if c.spec.Presettled {
+			c.remote.tidy()
+		} else {
+			c.remote.endLeases(0, math.MaxUint64)
+		}
 	}
 }
 
@@ -309,7 +317,8 @@ func (r *remote) beginClose() (epoch uint64, attached bool) {
 	defer r.turn.Unlock()
 	r.locked(func() {
 		epoch, attached = r.epoch, r.attached
-		r.attached = false
+		r.attached = attached && r.spec.Presettled // Its last messages may yet be settled.
+		r.left = true
 	})
 	return epoch, attached
 }
@@ -330,10 +339,12 @@ func (c *clustered) Notice(notice []byte) {
 		if r.epoch != epoch {
 			return
 		}
-		if r.active.Store(active); pending {
+		r.active.Store(active)
+		if pending {
 			r.pending.Store(true)
 		}
-		if overdue = lastOverdue > r.lastOverdue.Load(); overdue {
+		overdue = lastOverdue > r.lastOverdue.Load()
+		if overdue {
 			r.lastOverdue.Store(lastOverdue)
 			r.overdue.Store(true)
 		}

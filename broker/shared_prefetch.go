@@ -87,14 +87,40 @@ func (s *SharedPrefetch) share() {
 		s.used.Add(-s.freed.Swap(0))
 	}
 	for s.room() > 0 {
-		c := s.waiting.shift()
+		c := s.waiting.head()
 		if c == nil {
 			return
 		}
-		c.offerRoom()
 		if c.remote != nil {
-			return // It takes its places later, and then shares what is left.
+			c.remote.announce() // It keeps its turn until it takes, and then shares what is left.
+			return
 		}
+		s.waiting.leave(&c.awaitsShared)
+		c.offerRoom()
+	}
+}
+
+// takeTurn is claim in a cluster, where places are used only as messages are fetched. It
+// returns how many the consumer may fetch. With none, it waits in line.
+func (s *SharedPrefetch) takeTurn(r *remote) int {
+	if s == nil {
+		return Unlimited
+	}
+	r.pending.Store(false)
+	s.waiting.join(&r.awaitsShared, r.Consumer)
+	room := s.room()
+	if room <= 0 || (room != Unlimited && s.waiting.head() != r.Consumer) {
+		return 0
+	}
+	s.waiting.leave(&r.awaitsShared)
+	return room
+}
+
+// passTurn is for a consumer in a cluster that cannot fetch for another reason.
+func (s *SharedPrefetch) passTurn(r *remote) {
+	if s != nil {
+		s.waiting.leave(&r.awaitsShared)
+		s.share()
 	}
 }
 

@@ -46,8 +46,8 @@ func (l *waitingLine) leave(w *waiter) {
 	}
 }
 
-// shift takes out the consumer that has waited longest, or returns nil.
-func (l *waitingLine) shift() *Consumer {
+// head is the consumer that has waited longest, or nil.
+func (l *waitingLine) head() *Consumer {
 	if l.length.Load() == 0 {
 		return nil
 	}
@@ -56,9 +56,7 @@ func (l *waitingLine) shift() *Consumer {
 	if l.first == nil {
 		return nil
 	}
-	c := l.first.consumer
-	l.unlink(l.first)
-	return c
+	return l.first.consumer
 }
 
 func (l *waitingLine) unlink(w *waiter) {

@@ -10,13 +10,13 @@ import (
 
 // A consumer's buffers fill and empty with each burst of deliveries. If each kept its
 // largest, thousands of idle consumers would hold gigabytes, and if each were made anew,
-// busy ones would allocate all the time. So buffers above a small size are shared.
+// busy ones would allocate all the time. So buffers are borrowed and given back.
 const (
-	// ownElements is the capacity up to which a buffer stays with its owner.
+	// ownElements is the capacity up to which a buffer stays with its owner when it is empty.
 	ownElements = 16
-	// There are shared buffers of 64, 256, 1,024 and 4,096 elements.
-	sharedSizes     = 4
-	largestElements = ownElements << (2 * sharedSizes)
+	// There are shared buffers of 4, 16, 64, 256, 1,024 and 4,096 elements.
+	sharedSizes     = 6
+	largestElements = 1 << (2 * sharedSizes)
 )
 
 type spares[T any] struct {
@@ -38,13 +38,13 @@ func sparesOf[T any]() *spares[T] {
 
 // sizeFor returns the smallest shared size that has room for n elements, and its capacity.
 func sizeFor(n int) (size, capacity int) {
-	size = max(bits.Len(uint(n-1)/ownElements)-1, 0) / 2
-	return size, ownElements << (2 * (size + 1))
+	size = max(bits.Len(uint(n-1))-1, 0) / 2
+	return size, 4 << (2 * size)
 }
 
 // borrow returns an empty buffer with room for n elements or more.
 func borrow[T any](n int) []T {
-	if n <= ownElements || n > largestElements {
+	if n == 0 || n > largestElements {
 		return make([]T, 0, n)
 	}
 	s := sparesOf[T]()
@@ -74,7 +74,7 @@ func giveBack[T any](buffer []T) {
 
 // Push is append with shared buffers. Nothing else may refer to the memory of buffer.
 func Push[T any](buffer []T, value T) []T {
-	if len(buffer) == cap(buffer) && len(buffer) >= ownElements && len(buffer) < largestElements {
+	if len(buffer) == cap(buffer) && len(buffer) < largestElements {
 		larger := append(borrow[T](len(buffer)+1), buffer...)
 		giveBack(buffer)
 		buffer = larger

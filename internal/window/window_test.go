@@ -54,3 +54,49 @@ func TestOneForgottenValueDoesNotPinMemory(t *testing.T) {
 		t.Fatalf("value %v in %d slots", v, cap(w.slots))
 	}
 }
+
+func TestShrinkingWithinARangeLosesNothing(t *testing.T) {
+	var w Window[uint64]
+	const count, straggler = 100_000, 70_000
+	for n := range uint64(count) {
+		w.Append(n, n)
+	}
+	var next uint64
+	for n, v := range w.All() {
+		if n != next || *v != n {
+			t.Fatalf("got %d with %d, want %d", n, *v, next)
+		}
+		next++
+		if n != straggler {
+			w.Remove(n)
+			w.Shrink()
+		}
+	}
+	if v := w.Get(straggler); next != count || v == nil || *v != straggler || cap(w.slots) > sparseSlots {
+		t.Fatalf("saw %d values, and left %v in %d slots", next, v, cap(w.slots))
+	}
+	w.Remove(straggler)
+	w.Shrink()
+	if cap(w.slots) > ownElements {
+		t.Fatalf("an empty window has %d slots", cap(w.slots))
+	}
+}
+
+func TestBorrowedBuffersHoldNothingOfTheirLastOwner(t *testing.T) {
+	for n := 1; n <= 2*largestElements; n *= 3 {
+		var buffer []*int
+		for i := range n {
+			buffer = Push(buffer, &i)
+		}
+		for i, v := range buffer {
+			if *v != i {
+				t.Fatalf("element %d of %d is %d", i, n, *v)
+			}
+		}
+		giveBack(buffer)
+		again := borrow[*int](n)
+		if len(again) != 0 || cap(again) < n || slices.ContainsFunc(again[:cap(again)], func(v *int) bool { return v != nil }) {
+			t.Fatalf("a buffer for %d has length %d and capacity %d, or is not clear", n, len(again), cap(again))
+		}
+	}
+}
