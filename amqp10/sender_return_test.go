@@ -1,0 +1,71 @@
+package amqp10
+
+import (
+	"testing"
+	"time"
+
+	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/wire10"
+	"github.com/carbonmq/carbonmq/message"
+)
+
+func TestTimedOutLinkGetsNothingUntilItSettlesAll(t *testing.T) {
+	r, now := newTimedRig(t)
+	r.fill("q", "a", "b")
+	p := r.controller()
+	p.consumeWithTimeout(1000, 10)
+	p.wantBody("a")
+	p.wantBody("b")
+	now.Advance(2 * time.Second)
+	p.wantTakenBack(0)
+	p.wantTakenBack(1)
+	p.send(settle(1, 1, wire10.DescAccepted))
+	p.sync()
+	r.wantHeld("q", 2, 0)
+
+	txn := p.declare()
+	p.send(acceptIn(txn, 0, true))
+	p.wantBody("a")
+	p.wantBody("b")
+	p.wantFailedCommit(txn, "gone back")
+}
+
+func TestLinkThatNeverSettlesWhatWasReleasedIsServedAgain(t *testing.T) {
+	r, now := newTimedRig(t)
+	r.fill("q", "m")
+	p := r.session()
+	p.consumeWithTimeout(1000, 10)
+	p.wantBody("m")
+	now.Advance(2 * time.Second)
+	p.wantTakenBack(0)
+	p.sync()
+	now.Advance(time.Minute)
+	p.wantBody("m")
+
+	// It is not held to the first one any more.
+	now.Advance(2 * time.Second)
+	p.wantTakenBack(1)
+	p.send(settle(1, 1, wire10.DescReleased))
+	p.wantBody("m")
+}
+
+func TestTimedOutLinkPassesOnTheActiveRole(t *testing.T) {
+	r, now := newTimedRig(t)
+	r.declare(broker.QueueSpec{Name: "single", Arguments: message.Table{"x-single-active-consumer": true, "x-consumer-timeout": 1000}})
+	wantActive := func(p *peer, active bool) {
+		t.Helper()
+		equal(t, want[*wire10.Flow](p).Properties.Get("rabbitmq:active"), any(active))
+	}
+	slow, standby := r.session(), r.session()
+	slow.consume(0, "/queues/single", 10)
+	wantActive(slow, true)
+	standby.consume(0, "/queues/single", 10)
+	wantActive(standby, false)
+	r.fill("single", "m")
+	slow.wantBody("m")
+	now.Advance(1500 * time.Millisecond)
+	standby.wantBody("m")
+	wantActive(standby, true)
+	slow.wantTakenBack(0)
+	wantActive(slow, false)
+}
