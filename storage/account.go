@@ -34,8 +34,8 @@ import (
 //	                node leaves settlements to the checkpoint instead of the journal
 //
 // Deleting, purging and checkpoints are never refused. Other programs do not ask the
-// account, so a reserve file keeps what is set aside, and a little more, from them. It is
-// given up when the free bytes do not suffice.
+// account, so a reserve file keeps room for the checkpoints, and a little more, from them.
+// It is given up when the free bytes do not suffice.
 
 const (
 	defaultMinFreeBytes = 50 << 20
@@ -67,6 +67,8 @@ type account struct {
 	claimed  atomic.Int64 // This is all that was ever appended, plus the open claims.
 	written  atomic.Int64
 	setAside atomic.Int64
+	// checkpoints is the size of the stores' last checkpoints, which is part of setAside.
+	checkpoints atomic.Int64
 
 	total   atomic.Int64 // This is the size of the file system, or zero if it does not tell.
 	limit   atomic.Int64

@@ -93,8 +93,11 @@ func (s *Store) apply(b *Batch, wantSync bool) (end Position) {
 	}
 	sparing := !wantSync && !b.essential && s.mustSpareJournal()
 	for i := range b.ops {
-		if o := &b.ops[i]; !sparing || !s.canLeaveToCheckpoint(o) {
-			wantSync = b.encode(o) || wantSync
+		o := &b.ops[i]
+		if sparing && s.canLeaveToCheckpoint(o) {
+			s.unrecorded.Store(true)
+		} else if b.encode(o) {
+			wantSync = true
 		}
 	}
 	switch {

@@ -181,7 +181,7 @@ func (f *fifo) slack() int {
 	case 0:
 		return 0
 	case 1:
-		return max(0, int(f.pages[0].size)-len(f.head))
+		return max(0, int(f.pages[0].size)+len(f.pages[0].entries)-len(f.head))
 	}
 	return max(0, pageBytes-len(f.head))
 }

@@ -98,8 +98,13 @@ func (s *Store) checkpointDue(ticks int) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	patience := 1 + m.lastBytes/(8<<20)
-	return int(s.journal.end().segment()-m.start.segment()) >= segmentsPerCheckpoint*patience ||
-		s.changed.Load() && (ticks >= ticksPerCheckpoint*patience || ticks > 0 && s.LowOnDisk())
+	if int(s.journal.end().segment()-m.start.segment()) >= segmentsPerCheckpoint*patience {
+		return true
+	}
+	if ticks > 0 && s.unrecorded.Load() {
+		return true
+	}
+	return s.changed.Load() && (ticks >= ticksPerCheckpoint*patience || (ticks > 0 && s.LowOnDisk()))
 }
 
 // Maintain does one round of what the store does by itself every few seconds: it
@@ -139,6 +144,7 @@ func (s *Store) checkpoint(clean bool) (map[segmentID]int64, error) {
 func (s *Store) writeFreshCheckpoint(clean bool) (*checkpoint, error) {
 	m := &s.maintenance
 	s.changed.Store(false)
+	s.unrecorded.Store(false)
 	if err := s.journal.failure(); err != nil { // The indexes may be half changed, and locked.
 		return nil, err
 	}
@@ -149,9 +155,7 @@ func (s *Store) writeFreshCheckpoint(clean bool) (*checkpoint, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The checkpoint after this one may be larger by the slack, and so may the one after
-	// that, beside it.
-	needed := int64(c.size() + 2*c.slack)
+	needed := roomFor(c.size(), c.slack)
 	if needed > aside {
 		s.setAside(needed - aside)
 		aside = needed
@@ -175,6 +179,7 @@ func (s *Store) writeFreshCheckpoint(clean bool) (*checkpoint, error) {
 		return nil, err
 	}
 	s.setAside(needed - aside)
+	s.noteCheckpointSize(c.size())
 	m.start, m.logFrom, m.lastBytes, m.examined = c.start, c.logFrom, c.size(), c.segments
 	return c, nil
 }

@@ -85,14 +85,18 @@ func (s *Store) loadCheckpoint() (*checkpoint, error) {
 
 // prepareAccount follows the replay, and comes before the first write.
 func (s *Store) prepareAccount(c *checkpoint) {
-	s.setAside(int64(c.size()))
+	slack, replayedBytes := 0, 0
 	for _, ix := range s.indexes {
+		slack += ix.slack()
+		replayedBytes += ix.core().grown
 		ix.core().chargeGrowth()
 	}
+	s.setAside(roomFor(c.size(), slack))
+	s.noteCheckpointSize(c.size())
 	if s.replica == nil {
 		s.account.open()
 	}
-	s.account.makeWay(s.aside.Load() / growthFactor)
+	s.account.makeWay(int64(replayedBytes))
 	s.account.tendReserve()
 	if s.journal.segmentBytes == 0 {
 		s.journal.segmentBytes = fittingSegmentBytes(s.account.total.Load())

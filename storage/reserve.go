@@ -9,8 +9,8 @@ import (
 const reserveMarginBytes = 8 << 20
 
 // A reserve is a file that only takes up space, so that other programs cannot. It has a
-// margin for acknowledgements and, while the disk has room for it, what the stores have set
-// aside. Its size changes under account.mu.
+// margin for acknowledgements and, while the disk has room for it, the size of the stores'
+// checkpoints. Its size changes under account.mu.
 type reserve struct {
 	path   string // It is empty if the account keeps no reserve.
 	bytes  atomic.Int64
@@ -43,7 +43,7 @@ func (a *account) tendReserve() {
 		return
 	}
 	present, margin := a.reserve.bytes.Load(), a.reserve.margin.Load()
-	wanted := margin + a.setAside.Load()
+	wanted := margin + a.checkpoints.Load()
 	if present > 2*wanted {
 		a.giveUpReserve()
 		present = a.reserve.bytes.Load()

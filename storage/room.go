@@ -99,11 +99,21 @@ func (s *Store) setAside(more int64) {
 	}
 }
 
+// roomFor is what to set aside for a checkpoint of that size. The next one may be larger by
+// the slack, and so may the one after that, beside it.
+func roomFor(checkpointBytes, slack int) int64 { return int64(checkpointBytes + 2*slack) }
+
+func (s *Store) noteCheckpointSize(bytes int) {
+	before := s.checkpointBytes.Swap(int64(bytes))
+	s.account.checkpoints.Add(int64(bytes) - before)
+}
+
 // chargeGrowth sets room aside for what the index has grown by.
 func (c *indexCore) chargeGrowth() {
 	if c.grown > 0 {
 		c.store.setAside(growthFactor * int64(c.grown))
 		c.grown = 0
+		c.store.markChanged() // Only a checkpoint takes back what was too much.
 	}
 }
 
@@ -111,4 +121,5 @@ func (c *indexCore) chargeGrowth() {
 func (s *Store) closeJournal() {
 	s.journal.close()
 	s.setAside(-s.aside.Load())
+	s.noteCheckpointSize(0)
 }

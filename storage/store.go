@@ -68,13 +68,15 @@ type Store struct {
 	maintenance maintenance
 	replica     *Replica // that it is part of, or nil
 
-	opened       Position // transient messages before it are of an earlier life
-	recovered    bool
-	live         bool        // its indexes are in use, not following a journal or a log
-	changed      atomic.Bool // since the last checkpoint began
-	journalBytes atomic.Int64
-	aside        atomic.Int64 // This is its part of what the account has set aside.
-	damage       atomic.Pointer[error]
+	opened          Position // transient messages before it are of an earlier life
+	recovered       bool
+	live            bool        // its indexes are in use, not following a journal or a log
+	changed         atomic.Bool // since the last checkpoint began
+	unrecorded      atomic.Bool // Since then, an index has changed without a record.
+	journalBytes    atomic.Int64
+	aside           atomic.Int64 // This is its part of what the account has set aside.
+	checkpointBytes atomic.Int64 // This is its part of the account's checkpoints.
+	damage          atomic.Pointer[error]
 
 	mu      sync.Mutex
 	indexes map[ID]index
