@@ -90,6 +90,10 @@ func (q *queue) closeConsumers(consumers []*Consumer, s Settlement) (left bool) 
 		if c.cancel() {
 			left = true
 		}
+		if c.spec.Presettled && c.leases.Len() > 0 {
+			// These are large messages that are being written, so they must not come again.
+			c.settleLocked(math.MaxUint64, Settlement{Outcome: Accept})
+		}
 		if c.mayReturn() {
 			holders = append(holders, c)
 		}

@@ -31,7 +31,7 @@ func (q *queue) bury() {
 		return
 	}
 	q.burying = true
-	current := true
+	current, admitted := true, true
 	for round := 0; round < buryRounds && q.index.Doomed() > 0 && !q.waitsForRoom(); round++ {
 		// This is asked under the lock, so the answer covers all that has died so far.
 		current = q.site.topologyIsCurrent()
@@ -39,7 +39,13 @@ func (q *queue) bury() {
 			break
 		}
 		f.entries = q.index.TakeDoomed(f.entries[:0], takeBytes)
+		admitted = f.reserve(broker)
+		if !admitted {
+			q.index.PutBackDoomed(f.ids())
+			break
+		}
 		back, postponed := q.deadLetter(f, q.settings.deadLetter)
+		f.unreserve()
 		if !q.deleted {
 			q.index.PutBackDoomed(back)
 			q.postponed = postponed
@@ -53,6 +59,8 @@ func (q *queue) bury() {
 		q.advance(now) // Live messages may pass the dead ones.
 	case !current:
 		q.wakeAt(now, now+leaseRetryMillis)
+	case !admitted:
+		q.wakeAt(now, now+memoryRetryMillis)
 	case q.index.Doomed() > 0:
 		q.wakeAt(now, now)
 	}

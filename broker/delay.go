@@ -108,6 +108,14 @@ func (d *delay) ring() {
 		return
 	}
 	f.entries = d.index.TakeDue(f.entries, now, takeBytes)
+	// An outbox may wait long for another node, and there are few of them.
+	if !isOutbox && !f.reserve(broker) {
+		for _, id := range f.ids() {
+			d.index.PutBack(id)
+		}
+		d.wakeup.by(d.site, now, now+memoryRetryMillis, d.ring)
+		return
+	}
 	d.releasing = true
 	if isOutbox {
 		if !d.forwardUnlocked(f) {

@@ -29,11 +29,13 @@ type fetch struct {
 	reader   storage.Reader
 	delivery Delivery
 	relayed  fields // for a consumer on another node
+	reserved reservation
 }
 
 var fetchPool pool.Of[fetch]
 
 func (f *fetch) release() {
+	f.unreserve()
 	f.entries, f.delivery = emptied(f.entries), Delivery{}
 	if f.relayed = f.relayed[:0]; cap(f.relayed) > 4*takeBytes {
 		f.relayed = nil

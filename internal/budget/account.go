@@ -2,7 +2,7 @@
 // the things that clients can multiply, each of which reserves what it takes.
 //
 // The parts do not lend to each other, so publishers cannot use up what consumers
-// need, nor the reverse. Together they are a little over half of the limit. The
+// need, nor the reverse. Together they are five eighths of the limit. The
 // rest is for queues, connections, commits and garbage, and the alarm watches that.
 //
 // The locks of this package are taken last, and nothing but Wake and a share's stop
@@ -19,6 +19,8 @@ type Account struct {
 	Intake Intake
 	// Copies counts the small deliveries that wait for an AMQP 1.0 session window.
 	Copies Gauge
+	// Relocations counts the large messages that are being dead-lettered or released.
+	Relocations Gauge
 }
 
 // NewAccount divides a limit.
@@ -27,6 +29,7 @@ func NewAccount(limitBytes int64) *Account {
 	a.Bodies.init(limitBytes / 4)
 	a.Intake.limit = limitBytes / 4
 	a.Copies.limit = limitBytes / 16
+	a.Relocations.limit = limitBytes / 16
 	return a
 }
 
@@ -38,6 +41,19 @@ type Gauge struct {
 
 // Add counts more bytes, or fewer if the number is negative.
 func (g *Gauge) Add(bytes int) { g.used.Add(int64(bytes)) }
+
+// TryAdd is Add unless the limit is reached, and reports whether it has counted.
+func (g *Gauge) TryAdd(bytes int) bool {
+	for {
+		used := g.used.Load()
+		if used > 0 && used >= g.limit {
+			return false
+		}
+		if g.used.CompareAndSwap(used, used+int64(bytes)) {
+			return true
+		}
+	}
+}
 
 // Full reports whether the limit is reached.
 func (g *Gauge) Full() bool { return g.used.Load() >= g.limit }
