@@ -69,7 +69,7 @@ func (q *queue) settingsUnder(applied AppliedPolicies) queueSettings {
 	return settings
 }
 
-// applyPolicies gives a new queue or twin its settings.
+// applyPolicies gives a queue or a twin that is not in use yet its settings.
 func (q *queue) applyPolicies() {
 	q.index.Lock()
 	defer q.index.Unlock()

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/carbonmq/carbonmq/broker"
 )
@@ -234,4 +235,13 @@ func BenchmarkPolicies(b *testing.B) {
 			})
 		}
 	}
+}
+
+func TestAPolicyExpiresAnIdleQueueAfterARestart(t *testing.T) {
+	f := start(t)
+	f.queue("idle", nil)
+	must(t, second(f.operator("guest").PutPolicy(policyFor("idle", table{"expires": 1000}))))
+	f.restart()
+	f.clock.Advance(time.Minute)
+	wantCode(t, second(f.Queue("idle")), broker.NotFound)
 }

@@ -166,8 +166,7 @@ func (ch *change) records(kept func(object) bool) (records []storage.Record, err
 }
 
 func (b *Broker) loadTopology() error {
-	defer b.spread() // A start needs no sweep, because it resumes every queue.
-	return b.store.LoadMetadata(func(stored storage.Record) error {
+	err := b.store.LoadMetadata(func(stored storage.Record) error {
 		o, err := b.load(objectID(stored.ID), stored.Value)
 		if err != nil {
 			return fmt.Errorf("metadata record %d: %w", stored.ID, err)
@@ -175,6 +174,14 @@ func (b *Broker) loadTopology() error {
 		o.install()
 		return nil
 	})
+	b.spread()
+	// The messages have yet to be recovered, so this takes the place of a sweep.
+	for _, v := range b.vhosts {
+		for _, q := range v.queues {
+			q.applyPolicies()
+		}
+	}
+	return err
 }
 
 func (b *Broker) load(id objectID, value []byte) (object, error) {

@@ -11,8 +11,7 @@ import (
 // Most patterns can only match a text that contains a certain literal, such as "orders."
 // for `^orders\.[0-9]+$`. The index files each pattern under the literals that it shares
 // with the fewest others, and a search looks up the substrings of the text. A pattern
-// that needs no literal, or that only the backtracking matcher can read, is a candidate
-// for every text.
+// that needs no literal is a candidate for every text.
 //
 // An Index never changes, and is safe for concurrent use.
 type Index struct {

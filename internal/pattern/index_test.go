@@ -13,6 +13,7 @@ func TestIndexAgreesWithTryingEveryPattern(t *testing.T) {
 	pieces := []string{
 		"a", "b", "ab", "k", "K", "é", `\.`, ".", ".*", "a?", "b+", "(ab)*", "(ab){2}", "b{0,2}", "[ab]", "[^a]", "[a-z]",
 		"(a|b)", "(ab|k+)", "(a|)", "(a.*b|kk)", "|", "^", "$", `\b`, "(?i)", `\x{FFFD}`,
+		"(?!a)", "(?=ab)", "(?<!b)", "(?>a|ab)",
 	}
 	letters := []string{"a", "b", "A", "k", "K", "\u212A", "é", "É", ".", "\xe9"}
 	spell := func(from []string) *rapid.Generator[string] {
@@ -42,6 +43,7 @@ func TestIndexTriesFewOfManyPatterns(t *testing.T) {
 	for form, text := range map[string]string{
 		`^q%d$`:                       "q777",
 		`^tenant-%d\.`:                "tenant-777.orders",
+		`^(?!amq\.)team%d\.`:          "team777.orders",
 		`\.dlq%d$`:                    "orders.dlq777",
 		`(?i)^SHOP%d-`:                "shop777-paid",
 		`^a-long-shared-prefix.*-%d$`: "a-long-shared-prefix.x-777",

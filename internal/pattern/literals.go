@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+
+	backtracking "github.com/dlclark/regexp2/v2/syntax"
 )
 
 const (
@@ -23,10 +25,41 @@ type clue []string
 func cluesOf(expr string) []clue {
 	tree, err := syntax.Parse(expr, syntax.Perl)
 	if err != nil {
-		return nil
+		other, err := backtracking.Parse(expr, backtracking.ParseOptions{})
+		if err != nil {
+			return nil
+		}
+		tree = loosen(other.Root)
 	}
 	clues := analyze(tree).allClues()
 	return slices.Clone(clues[:min(len(clues), maxClues)])
+}
+
+// loosen turns an expression of the backtracking matcher into one that matches at least
+// as much. It keeps the literals and their order, and drops the look-arounds.
+func loosen(node *backtracking.RegexNode) *syntax.Regexp {
+	loose := &syntax.Regexp{Op: syntax.OpStar, Sub: []*syntax.Regexp{{Op: syntax.OpAnyChar}}}
+	if node.Options&backtracking.IgnoreCase != 0 { // The two matchers fold some letters differently.
+		return loose
+	}
+	switch node.T {
+	case backtracking.NtOne:
+		return &syntax.Regexp{Op: syntax.OpLiteral, Rune: []rune{node.Ch}}
+	case backtracking.NtMulti:
+		return &syntax.Regexp{Op: syntax.OpLiteral, Rune: node.Str}
+	case backtracking.NtPosLook, backtracking.NtNegLook:
+		return &syntax.Regexp{Op: syntax.OpEmptyMatch}
+	case backtracking.NtConcatenate, backtracking.NtCapture, backtracking.NtGroup, backtracking.NtAtomic:
+		loose = &syntax.Regexp{Op: syntax.OpConcat}
+	case backtracking.NtAlternate:
+		loose = &syntax.Regexp{Op: syntax.OpAlternate}
+	default:
+		return loose
+	}
+	for _, child := range node.Children {
+		loose.Sub = append(loose.Sub, loosen(child))
+	}
+	return loose
 }
 
 // An analysis is what is known about the text that a part of an expression consumes.

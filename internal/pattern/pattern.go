@@ -51,7 +51,7 @@ func Compile(expr string) (*Pattern, error) {
 		return nil, err
 	}
 	backtracking.MatchTimeout = timeLimit
-	return &Pattern{expr: expr, backtracking: backtracking}, nil
+	return &Pattern{expr: expr, clues: cluesOf(expr), backtracking: backtracking}, nil
 }
 
 // Matches reports whether the expression occurs in text. A nil Pattern matches
