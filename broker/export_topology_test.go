@@ -62,3 +62,9 @@ func (c *Client) WalkGivesWay(m *message.Message, startChange func()) bool {
 	err := r.walk(v.exchanges[string(m.Exchange)], m, publishing)
 	return err == nil && v.version.Load() != before
 }
+
+// HoldTopologyLock stands for a change that takes long.
+func (c *Client) HoldTopologyLock() (release func()) {
+	c.broker.topologyMu.Lock()
+	return c.broker.topologyMu.Unlock
+}

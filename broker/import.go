@@ -31,6 +31,9 @@ type VirtualHostDefinition struct {
 // Queues and exchanges that exist stay as they are, and built-in exchanges are passed
 // over; everything else is replaced. It checks no permission.
 func (b *Broker) Import(d Definitions) error {
+	if err := b.screen(d); err != nil {
+		return err
+	}
 	plan, err := d.plan()
 	if err != nil {
 		return err
@@ -168,18 +171,29 @@ func (p *plannedVhost) exchange(name string) (*exchange, error) {
 }
 
 func (p *plannedVhost) plan(ch *change, def VirtualHostDefinition) error {
+	return def.eachObject(p.current,
+		func(spec ExchangeSpec) error { return p.planExchange(ch, spec) },
+		func(spec QueueSpec) error { return p.planQueue(ch, spec) },
+		func(spec Binding) error { return p.planBinding(ch, spec) },
+	)
+}
+
+// eachObject stops at the first error, and has it name the entry.
+func (def VirtualHostDefinition) eachObject(
+	v *vhost, exchange func(ExchangeSpec) error, queue func(QueueSpec) error, binding func(Binding) error,
+) error {
 	for _, spec := range def.Exchanges {
-		if err := p.planExchange(ch, spec); err != nil {
-			return inEntry(p.current.describe("exchange", spec.Name), err)
+		if err := exchange(spec); err != nil {
+			return inEntry(v.describe("exchange", spec.Name), err)
 		}
 	}
 	for _, spec := range def.Queues {
-		if err := p.planQueue(ch, spec); err != nil {
-			return inEntry(p.current.describe("queue", spec.Name), err)
+		if err := queue(spec); err != nil {
+			return inEntry(v.describe("queue", spec.Name), err)
 		}
 	}
 	for _, spec := range def.Bindings {
-		if err := p.planBinding(ch, spec); err != nil {
+		if err := binding(spec); err != nil {
 			return fmt.Errorf("binding from '%s' to '%s' with key '%s': %w", spec.Source, spec.Destination, spec.Key, err)
 		}
 	}
@@ -197,6 +211,14 @@ func (p *plannedVhost) planQueue(ch *change, spec QueueSpec) (err error) {
 	if q, _ := p.queue(spec.Name); q != nil {
 		return nil
 	}
+	if err := checkImportedQueue(spec); err != nil {
+		return err
+	}
+	p.queues[spec.Name], err = ch.addQueue(p.current, spec, nil)
+	return err
+}
+
+func checkImportedQueue(spec QueueSpec) error {
 	if spec.Name == "" || spec.Exclusive || isReplyName(spec.Name) {
 		return refuse(Invalid, "an imported queue needs a name, and can be neither exclusive nor for direct replies")
 	}
@@ -204,8 +226,7 @@ func (p *plannedVhost) planQueue(ch *change, spec QueueSpec) (err error) {
 	if err := checkNewName("queue", spec.Name); err != nil && CodeOf(err) != Reserved {
 		return err
 	}
-	p.queues[spec.Name], err = ch.addQueue(p.current, spec, nil)
-	return err
+	return nil
 }
 
 func (p *plannedVhost) planBinding(ch *change, spec Binding) error {

@@ -245,3 +245,27 @@ func TestAPolicyExpiresAnIdleQueueAfterARestart(t *testing.T) {
 	f.clock.Advance(time.Minute)
 	wantCode(t, second(f.Queue("idle")), broker.NotFound)
 }
+
+func TestALargeImportIsRefusedBeforeItTakesTheTopologyLock(t *testing.T) {
+	f := start(t)
+	f.queue("old", nil)
+	good := broker.VirtualHostDefinition{
+		Exchanges: []broker.ExchangeSpec{{Name: "x", Type: "direct"}, {Name: "amq.direct"}},
+		Queues:    []broker.QueueSpec{{Name: "old", Arguments: table{"x-max-length": "passed over"}}},
+		Bindings:  []broker.Binding{{Source: "x", Destination: "old"}, {Source: "amq.direct", Destination: "q1"}},
+	}
+	for _, name := range names("q", 10_000) {
+		good.Queues = append(good.Queues, broker.QueueSpec{Name: name})
+	}
+	badExchange, badQueue, badBinding := good, good, good
+	badExchange.Exchanges = []broker.ExchangeSpec{{Name: "y", Type: "postal"}}
+	badQueue.Queues = append(slices.Clip(good.Queues), broker.QueueSpec{Name: "last", Arguments: table{"x-max-length": "many"}})
+	badBinding.Bindings = []broker.Binding{{Source: "x", Destination: "missing"}}
+
+	release := f.HoldTopologyLock()
+	wantCode(t, f.broker.Import(inDefaultVhost(badExchange)), broker.Invalid)
+	wantCode(t, f.broker.Import(inDefaultVhost(badQueue)), broker.InvalidArgument)
+	wantCode(t, f.broker.Import(inDefaultVhost(badBinding)), broker.NotFound)
+	release()
+	must(t, f.broker.Import(inDefaultVhost(good)))
+}
