@@ -147,10 +147,11 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 }
 
 // mustClearTheWay reports whether dead messages are set aside without a bound. While the
-// disk has no room for dead letters, they would otherwise keep consumers from the live
-// messages behind them, and so from freeing space.
+// disk has no room for dead letters, or the topology is too stale to route them, they would
+// otherwise keep consumers from the live messages behind them, and so from freeing space.
 func (q *queue) mustClearTheWay(now storage.Millis) bool {
-	return q.waitsForRoom() && (q.consumers.count > 0 || now-q.lastUsed < wantedMillis)
+	stuck := q.waitsForRoom() || !q.site.topologyIsCurrent()
+	return stuck && (q.consumers.count > 0 || now-q.lastUsed < wantedMillis)
 }
 
 // backlog is the number of messages that the queue may have to act on by itself.
