@@ -13,12 +13,13 @@ func (s *clusterRun) addClients(name string) {
 	n, load := s.node(name), s.load
 	for _, work := range []func(*simClient){
 		(*simClient).publish, (*simClient).publish, (*simClient).declare, (*simClient).rebind, (*simClient).operate,
+		(*simClient).consumeExclusively, (*simClient).keepAutoDeleteQueue,
 		func(c *simClient) { c.consume(busyQueues[0], accept) },
 		func(c *simClient) { c.consume(busyQueues[1], accept) },
 		func(c *simClient) { c.consume(refusedQueue, reject) },
 	} {
 		id := s.serial.Add(1)
-		c := &simClient{clusterRun: s, id: id, random: rand.New(rand.NewPCG(s.seed, id))}
+		c := &simClient{clusterRun: s, home: n, id: id, random: rand.New(rand.NewPCG(s.seed, id))}
 		c.goOn = func(longest time.Duration) bool {
 			time.Sleep(upTo(c.random, longest))
 			return n.ctx.Err() == nil && load.Err() == nil
@@ -37,6 +38,7 @@ func (s *clusterRun) addClients(name string) {
 
 type simClient struct {
 	*clusterRun
+	home   *simNode
 	client *fixture
 	id     uint64
 	random *rand.Rand
@@ -110,14 +112,18 @@ func (c *simClient) declare() {
 		if _, _, err := c.client.DeclareQueue(broker.QueueSpec{Name: name, Durable: true}); err != nil {
 			continue
 		}
-		if names := c.running(); len(names) > 0 {
-			c.useElsewhere(c.node(names[c.random.IntN(len(names))]), name)
-		}
+		c.elsewhere(func(n *simNode, other *fixture) { c.useDeclared(n, other, name) })
 		_, _ = c.client.DeleteQueue(name, broker.DeleteIf{}) // it may stay
 	}
 }
 
-func (c *simClient) useElsewhere(n *simNode, queue string) {
+// elsewhere lends a client of any node, if there is one to be had.
+func (c *simClient) elsewhere(use func(n *simNode, other *fixture)) {
+	names := c.running()
+	if len(names) == 0 {
+		return
+	}
+	n := c.node(names[c.random.IntN(len(names))])
 	if n == nil {
 		return
 	}
@@ -126,6 +132,10 @@ func (c *simClient) useElsewhere(n *simNode, queue string) {
 		return
 	}
 	defer other.Close()
+	use(n, other)
+}
+
+func (c *simClient) useDeclared(n *simNode, other *fixture, queue string) {
 	b, body := other.NewBatch(), "first in "+queue
 	c.history.expect(atMostOnce("a declare", queue), body)
 	if routed, err := b.Publish(other.scan(to(queue, body))); err == nil && !routed {

@@ -104,6 +104,7 @@ type clusterRun struct {
 	load    context.Context
 	unload  context.CancelFunc
 	serial  atomic.Uint64
+	solo    atomic.Pointer[tenure] // This is the exclusive consumer's, if there is one.
 }
 
 func startClusterRun(c *simCluster) *clusterRun {
@@ -117,6 +118,7 @@ func startClusterRun(c *simCluster) *clusterRun {
 	s.history = newLedger(declareModelTopology(c, f))
 	declareRebindingTopology(c, f)
 	declareOperationsTopology(f)
+	f.queue(soloQueue, nil)
 	c.pace.locked(func() { c.pace.uneven = true })
 	s.startClients()
 	return s
@@ -177,6 +179,9 @@ func (s *clusterRun) finish() []string {
 	f.drain(refusedQueue, reject)
 	time.Sleep(2 * time.Second)
 	for _, q := range f.Queues() {
+		if q.Name == soloQueue || q.AutoDelete { // Their clients have made the checks.
+			continue
+		}
 		for _, m := range f.drain(q.Name, accept) {
 			s.history.delivered(q.Name, m)
 		}
