@@ -11,11 +11,19 @@ import (
 // buryRounds bounds the work that one client does for a queue; the timer does the rest.
 const buryRounds = 16
 
+// settingsAreCurrent reports whether the queue may route and drop by its settings. It needs
+// the queue's lock.
+func (q *queue) settingsAreCurrent() bool {
+	current := q.site.topologyIsCurrent()
+	q.followPolicies() // This comes second, since the lease may have been renewed just now.
+	return current
+}
+
 // dropsDead reports whether a message that dies can be dropped on the spot. With a stale
 // topology it is left to bury, since a policy may have given the queue a dead-letter
 // exchange. It needs the queue's lock.
 func (q *queue) dropsDead() bool {
-	return !q.settings.deadLetter.enabled && q.site.topologyIsCurrent()
+	return q.settingsAreCurrent() && !q.settings.deadLetter.enabled
 }
 
 // bury dead-letters the queue's doomed messages. Each leaves the queue in the
@@ -34,7 +42,7 @@ func (q *queue) bury() {
 	current, admitted := true, true
 	for round := 0; round < buryRounds && q.index.Doomed() > 0 && !q.waitsForRoom(); round++ {
 		// This is asked under the lock, so the answer covers all that has died so far.
-		current = q.site.topologyIsCurrent()
+		current = q.settingsAreCurrent()
 		if !current {
 			break
 		}
