@@ -18,8 +18,7 @@ func (s *clusterRun) addClients(name string) {
 		func(c *simClient) { c.consume(busyQueues[1], accept) },
 		func(c *simClient) { c.consume(refusedQueue, reject) },
 	} {
-		id := s.serial.Add(1)
-		c := &simClient{clusterRun: s, home: n, id: id, random: rand.New(rand.NewPCG(s.seed, id))}
+		c := s.newClient(n)
 		c.goOn = func(longest time.Duration) bool {
 			time.Sleep(upTo(c.random, longest))
 			return n.ctx.Err() == nil && load.Err() == nil
@@ -44,6 +43,11 @@ type simClient struct {
 	random *rand.Rand
 	goOn   func(longestPause time.Duration) bool
 	sent   int
+}
+
+func (s *clusterRun) newClient(n *simNode) *simClient {
+	id := s.serial.Add(1)
+	return &simClient{clusterRun: s, home: n, id: id, random: rand.New(rand.NewPCG(s.seed, id))}
 }
 
 // newBody is for a message that is followed with an expectation.

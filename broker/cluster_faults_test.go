@@ -18,7 +18,7 @@ type fault struct {
 var aimedFaults = []fault{
 	{"a majority restarts", (*clusterRun).restartMajority},
 	{"a topology goes stale", (*clusterRun).cutOffFromMetadata},
-	{"terms end", (*clusterRun).endTerms},
+	{"a term ends", (*clusterRun).endTerm},
 }
 
 var otherFaults = []fault{
@@ -110,26 +110,47 @@ func (s *clusterRun) restartMajority(nodes []string) {
 	s.boot(leader)
 }
 
-// cutOffFromMetadata leaves a node to lead its groups without hearing of changes.
+// cutOffFromMetadata leaves a node to lead its groups without hearing of changes, while
+// messages fall due whose binding changes.
 func (s *clusterRun) cutOffFromMetadata([]string) {
 	s.calm()
-	time.Sleep(time.Second) // for messages to be held
 	leader, others := s.metadataLeader()
-	s.network.part(leader, others[s.random.IntN(len(others))])
-	time.Sleep(rebindingWait)
+	stale := 0
+	for _, g := range s.node(leader).ClusterStatus().Groups {
+		stale = max(stale, slices.Index(others, g.Leader))
+	}
+	informed := others[(stale+1)%len(others)]
+	c := s.newClient(s.node(informed))
+	c.client = s.client(informed)
+	due := time.Now().Add(rebindingWait)
+	c.rebindAfter(func() { s.network.part(leader, others[stale]) })
+	time.Sleep(time.Until(due) + 500*time.Millisecond)
 }
 
-// endTerms cuts nodes off for about as long as it takes to lose their groups, so that a term
-// ends amid requests that fail and the next ones get through.
-func (s *clusterRun) endTerms(nodes []string) {
-	for _, name := range nodes[:3] {
-		s.isolate(name)
-		s.network.reset(name)
-		time.Sleep(700*time.Millisecond + upTo(s.random, 600*time.Millisecond))
-		s.network.heal()
-		s.network.reset(name)
-		time.Sleep(time.Second)
+// endTerm ends a leader's term while its outboxes are stuck, and lets it reach the other
+// nodes again while it winds down. All nodes are busy meanwhile.
+func (s *clusterRun) endTerm([]string) {
+	s.calm()
+	leader, others := s.leaderOf("moved")
+	s.pace.locked(func() { s.pace.busy = true })
+	s.network.part(leader, others[s.random.IntN(len(others))])
+	s.network.reset(leader)
+	time.Sleep(2500 * time.Millisecond)
+	led := s.groupsLedBy(leader)
+	s.isolate(leader)
+	s.eventually("a term to end", func() bool { return s.groupsLedBy(leader) < max(led, 1) })
+	s.network.heal()
+	time.Sleep(3 * time.Second)
+	s.pace.locked(func() { s.pace.busy = false })
+}
+
+func (c *simCluster) groupsLedBy(name string) (count int) {
+	for _, g := range c.node(name).ClusterStatus().Groups[1:] {
+		if g.Leader == name {
+			count++
+		}
 	}
+	return count
 }
 
 func (s *clusterRun) removeNode(nodes []string) {

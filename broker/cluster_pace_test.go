@@ -16,6 +16,7 @@ type pace struct {
 	random *rand.Rand
 
 	uneven    bool                     // Syncs take a moment, and goroutines are sometimes late.
+	busy      bool                     // Some steps are later still, every time.
 	slowDisks map[string]time.Duration // This is added to each sync of the node.
 
 	// script is called before each step, and may block.
@@ -35,25 +36,30 @@ func (p *pace) locked(f func()) {
 }
 
 // lateness is how often, and by how much at most, a goroutine is late for each step. The
-// steps at the turn of a term are rare and the most delicate, so they are mostly late.
+// steps at the turn of a term are rare and the most delicate, so they are always late.
 var lateness = map[cluster.Step]struct {
-	oneIn   int
-	longest time.Duration
+	oneIn    int
+	longest  time.Duration
+	whenBusy time.Duration
 }{
-	cluster.Serving:        {50, 100 * time.Millisecond},
-	cluster.Replying:       {50, 100 * time.Millisecond},
-	cluster.Installing:     {10, 300 * time.Millisecond},
-	cluster.OpeningHome:    {1, 500 * time.Millisecond},
-	cluster.ClosingHome:    {1, time.Second},
-	cluster.ClosingReplica: {1, 500 * time.Millisecond},
-	cluster.Forwarding:     {2, 300 * time.Millisecond},
+	cluster.Serving:        {50, 100 * time.Millisecond, 0},
+	cluster.Replying:       {50, 100 * time.Millisecond, 0},
+	cluster.Installing:     {10, 300 * time.Millisecond, 0},
+	cluster.Forwarding:     {2, 300 * time.Millisecond, 2 * time.Second},
+	cluster.OpeningHome:    {1, 500 * time.Millisecond, 1500 * time.Millisecond},
+	cluster.ClosingHome:    {1, time.Second, time.Second},
+	cluster.ClosingReplica: {1, 500 * time.Millisecond, time.Second},
 }
 
 func (p *pace) stall(node string, step cluster.Step) {
 	var late time.Duration
+	odds := lateness[step]
 	p.mu.Lock()
-	if odds := lateness[step]; p.uneven && p.random.IntN(odds.oneIn) == 0 {
+	if p.uneven && p.random.IntN(odds.oneIn) == 0 {
 		late = upTo(p.random, odds.longest)
+	}
+	if p.busy {
+		late += odds.whenBusy
 	}
 	script := p.script
 	p.mu.Unlock()

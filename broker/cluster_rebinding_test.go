@@ -27,25 +27,29 @@ func declareRebindingTopology(c *simCluster, f *fixture) {
 	f.bind("amq.fanout", "unbound", "")
 }
 
-// rebind checks that held messages and dead letters follow every change of a binding that
-// was answered before they were due.
 func (c *simClient) rebind() {
 	for c.goOn(500 * time.Millisecond) {
-		binding := broker.Binding{Source: "switch", Destination: "bound", Key: c.newBody()}
-		change, outcome := c.client.Bind, exactlyOnce("a bind", "bound")
-		if c.random.IntN(3) == 0 {
-			if c.client.Bind(binding) != nil {
-				continue
-			}
-			change, outcome = c.client.Unbind, exactlyOnce("an unbind", "unbound")
+		c.rebindAfter(func() { time.Sleep(upTo(c.random, 1500*time.Millisecond)) })
+	}
+}
+
+// rebindAfter checks that held messages and dead letters follow a change of their binding
+// that was answered before they were due. It calls pause between the messages and the change.
+func (c *simClient) rebindAfter(pause func()) {
+	binding := broker.Binding{Source: "switch", Destination: "bound", Key: c.newBody()}
+	change, outcome := c.client.Bind, exactlyOnce("a bind", "bound")
+	if c.random.IntN(3) == 0 {
+		if c.client.Bind(binding) != nil {
+			return
 		}
-		due := time.Now().Add(rebindingWait - time.Millisecond)
-		waiting := c.sendToEachGroup(binding.Key)
-		time.Sleep(upTo(c.random, 1500*time.Millisecond))
-		if change(binding) == nil && time.Now().Before(due) {
-			c.history.expect(outcome, waiting...)
-			c.history.count(outcome.after)
-		}
+		change, outcome = c.client.Unbind, exactlyOnce("an unbind", "unbound")
+	}
+	due := time.Now().Add(rebindingWait - time.Millisecond)
+	waiting := c.sendToEachGroup(binding.Key)
+	pause()
+	if change(binding) == nil && time.Now().Before(due) {
+		c.history.expect(outcome, waiting...)
+		c.history.count(outcome.after)
 	}
 }
 
