@@ -1,6 +1,7 @@
 package amqp091
 
 import (
+	"github.com/carbonmq/carbonmq/internal/budget"
 	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/wire091"
 )
@@ -16,7 +17,8 @@ const (
 
 // holdUnfinished counts n more bytes towards the connection's limit and the broker's.
 // They count even if that fails, until the failing channel gives them back.
-func (c *connection) holdUnfinished(n int) error {
+func (ch *channel) holdUnfinished(n int) error {
+	c := ch.conn
 	c.unfinishedBytes += n
 	if c.unfinishedBytes > listener.MaxUnfinishedBytes {
 		const forRoutes = 1 << 20
@@ -26,7 +28,11 @@ func (c *connection) holdUnfinished(n int) error {
 				max(listener.MaxUnfinishedBytes, largest))
 		}
 	}
-	wait, err := c.share.Grow(c.unfinishedBytes)
+	work := budget.Messages
+	if ch.tx != nil {
+		work = budget.Transactions
+	}
+	wait, err := c.share.Grow(c.unfinishedBytes, work)
 	if err != nil {
 		return raise(wire091.PreconditionFailed, "%v", err)
 	}

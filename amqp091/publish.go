@@ -87,7 +87,7 @@ func (ch *channel) receiveBody(part []byte) error {
 
 func (ch *channel) holdArriving(n int) error {
 	ch.arrival.heldBytes += n
-	return ch.conn.holdUnfinished(n)
+	return ch.holdUnfinished(n)
 }
 
 func (ch *channel) dropArrival() {

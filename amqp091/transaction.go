@@ -42,7 +42,7 @@ func (ch *channel) holdTransaction() error {
 	tx := ch.tx
 	grown := tx.batch.Bytes() + len(tx.returns) + tagBytes*len(tx.settled) - tx.heldBytes
 	tx.heldBytes += grown
-	return ch.conn.holdUnfinished(grown)
+	return ch.holdUnfinished(grown)
 }
 
 func (ch *channel) commitTransaction() error {

@@ -1,6 +1,7 @@
 package amqp10
 
 import (
+	"github.com/carbonmq/carbonmq/internal/budget"
 	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
@@ -22,7 +23,11 @@ func (c *connection) checkRoom(bytes int) *wire10.Error {
 		return wire10.Errorf(wire10.CondResourceLimitExceeded,
 			"the connection's unfinished messages and open transactions exceed the limit of %d bytes", limit)
 	}
-	wait, err := c.share.Grow(total)
+	work := budget.Messages
+	if len(c.transactions) > 0 {
+		work = budget.Transactions
+	}
+	wait, err := c.share.Grow(total, work)
 	if err != nil {
 		return wire10.Errorf(wire10.CondResourceLimitExceeded, "%v", err)
 	}

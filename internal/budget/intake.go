@@ -16,10 +16,11 @@ import (
 // turn, in the order of arrival.
 //
 // No wait is for good, because the client that has the turn may be gone, or may itself
-// be waiting for one of the others. A connection that has waited for longestWait, or
-// that finds the holder of the turn idle, is read again, and what would make it grow
-// is refused. That frees memory for the rest. A connection that keeps the turn for
-// longestTurn while others are refused is stopped.
+// be waiting for one of the others. A wait is in vain if the holder of the turn is idle,
+// or if it has lasted for longestWait. Only messages outside transactions wait longer,
+// for as long as the turn keeps passing on. After a wait in vain the connection is read
+// again, and what would make it grow is refused, which frees memory for the rest. A
+// connection that keeps the turn for longestTurn while others are refused is stopped.
 const (
 	// stepBytes is the unit of a share. A connection that holds less than one draws
 	// nothing, so small messages and transactions take no lock and never wait.
@@ -31,6 +32,15 @@ const (
 	longestWait = 10 * time.Second
 	idleTurn    = 5 * time.Second
 	longestTurn = 30 * time.Second
+)
+
+// Work is what a share grows for.
+type Work uint8
+
+// The kinds of work.
+const (
+	Messages Work = iota
+	Transactions
 )
 
 // A Waker is told that a share's wait is over. Wake must not block.
@@ -63,6 +73,7 @@ type Share struct {
 	// Guarded by intake.mu.
 	place     *list.Element // in intake.waiting, or nil
 	waitBegan time.Time     // its first wait since it last shrank, or zero
+	work      Work          // of its latest growth
 }
 
 // NewShare returns an empty share. Stop must end the connection soon, and not block.
@@ -73,17 +84,18 @@ func (in *Intake) NewShare(waker Waker, stop func(reason error)) Share {
 // Grow raises the share to cover that many bytes in all. If wait is true the bytes are
 // covered, but the connection must not be read while Waiting. After an error they are
 // not, and the work that needs them must fail.
-func (s *Share) Grow(bytes int) (wait bool, err error) {
+func (s *Share) Grow(bytes int, work Work) (wait bool, err error) {
 	if bytes < s.held+stepBytes {
 		return false, nil
 	}
-	return s.grow(bytes - bytes%stepBytes)
+	return s.grow(bytes-bytes%stepBytes, work)
 }
 
-func (s *Share) grow(bytes int) (wait bool, err error) {
+func (s *Share) grow(bytes int, work Work) (wait bool, err error) {
 	in, now := s.intake, time.Now()
 	in.mu.Lock()
 	defer in.mu.Unlock()
+	s.work = work
 	more := int64(bytes - s.held)
 	switch {
 	case in.turn.holder == s:
@@ -185,8 +197,13 @@ func (in *Intake) endWait(s *Share) {
 
 // waitsInVain needs somebody to have the turn, as somebody has while any share waits.
 func (in *Intake) waitsInVain(s *Share, now time.Time) bool {
-	waitedTooLong := !s.waitBegan.IsZero() && now.Sub(s.waitBegan) >= longestWait
-	return waitedTooLong || now.Sub(in.turn.grew) >= idleTurn
+	if now.Sub(in.turn.grew) >= idleTurn {
+		return true
+	}
+	if s.waitBegan.IsZero() || now.Sub(s.waitBegan) < longestWait {
+		return false
+	}
+	return s.work == Transactions || now.Sub(in.turn.began) >= longestWait
 }
 
 func (in *Intake) refuse(now time.Time) error {

@@ -12,15 +12,16 @@ const mib = 1 << 20
 // A publisher is a connection with a share.
 type publisher struct {
 	Share
-	t       *testing.T
-	woken   bool
-	stopped error
+	t        *testing.T
+	growsFor Work
+	woken    bool
+	stopped  error
 }
 
 func (p *publisher) Wake() { p.woken = true }
 
 // withFullIntake runs a test on an intake of 4 MiB. The first publisher has the turn
-// with 6 MiB, and the other two wait with 1 MiB each.
+// with 6 MiB, and the other two wait with 1 MiB each: for a message, and for a transaction.
 func withFullIntake(t *testing.T, test func(in *Intake, first, second, third *publisher)) {
 	synctest.Test(t, func(t *testing.T) {
 		in := &NewAccount(16 * mib).Intake
@@ -30,6 +31,7 @@ func withFullIntake(t *testing.T, test func(in *Intake, first, second, third *pu
 			p.Share = in.NewShare(p, func(reason error) { p.stopped = reason })
 			all[i] = p
 		}
+		all[2].growsFor = Transactions
 		all[0].wantGrowth(4*mib, false)
 		all[0].wantGrowth(6*mib, false)
 		all[1].wantGrowth(mib, true)
@@ -47,14 +49,14 @@ func withFullIntake(t *testing.T, test func(in *Intake, first, second, third *pu
 func (p *publisher) wantGrowth(bytes int, wantWait bool) {
 	p.t.Helper()
 	p.woken = false
-	if wait, err := p.Grow(bytes); wait != wantWait || err != nil {
+	if wait, err := p.Grow(bytes, p.growsFor); wait != wantWait || err != nil {
 		p.t.Fatalf("growing to %d: wait %v, error %v", bytes, wait, err)
 	}
 }
 
 func (p *publisher) wantRefusal(bytes int) {
 	p.t.Helper()
-	if _, err := p.Grow(bytes); err == nil || !strings.Contains(err.Error(), "memory-limit") {
+	if _, err := p.Grow(bytes, p.growsFor); err == nil || !strings.Contains(err.Error(), "memory-limit") {
 		p.t.Fatalf("growing to %d: error %v", bytes, err)
 	}
 }
@@ -126,5 +128,37 @@ func TestWaitForASlowHolderEnds(t *testing.T) {
 		}
 		second.wantWaiting(false)
 		second.wantRefusal(2 * mib)
+	})
+}
+
+func TestOnlyMessagesWaitForAsLongAsTheTurnPassesOn(t *testing.T) {
+	withFullIntake(t, func(in *Intake, first, second, third *publisher) {
+		// Each gets the turn and finishes a message, but none makes room.
+		finishLate := func(p *publisher) {
+			held := p.held
+			p.wantGrowth(held+mib, false)
+			time.Sleep(idleTurn - time.Second)
+			in.EndVainWaits()
+			p.Shrink(in.turn.heldBefore)
+		}
+		var others [2]*publisher
+		for i := range others {
+			others[i] = &publisher{t: t}
+			others[i].Share = in.NewShare(others[i], nil)
+			defer others[i].Shrink(0)
+		}
+		third.Shrink(0)
+		others[0].wantGrowth(mib, true)
+		others[1].wantGrowth(mib, true)
+		third.wantGrowth(mib, true)
+
+		finishLate(first)
+		finishLate(second)
+		others[0].wantGrowth(2*mib, false)
+		time.Sleep(idleTurn - time.Second)
+		in.EndVainWaits()
+		others[1].wantWaiting(true)
+		third.wantWaiting(false)
+		third.wantRefusal(2 * mib)
 	})
 }

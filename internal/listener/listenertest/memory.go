@@ -11,7 +11,7 @@ import (
 func FillIntake(t testing.TB, account *budget.Account) (free func()) {
 	t.Helper()
 	share := account.Intake.NewShare(ignoreWakes{}, func(error) {})
-	if wait, err := share.Grow(1 << 50); wait || err != nil {
+	if wait, err := share.Grow(1<<50, budget.Transactions); wait || err != nil {
 		t.Fatalf("wait %v, error %v", wait, err)
 	}
 	return func() { share.Shrink(0) }
