@@ -133,7 +133,7 @@ func (s *Store) apply(b *Batch, wantSync bool) (end Position) {
 // mustSpareJournal reports whether more records would take the checkpoint's room, or pile
 // up in memory because the journal cannot be written.
 func (s *Store) mustSpareJournal() bool {
-	return (s.account.low.Load() && !s.account.hasRoom(0, forUpkeep)) || s.journal.overflowing()
+	return !s.account.hasRoom(0, forUpkeep) || s.journal.overflowing()
 }
 
 // canLeaveToCheckpoint reports whether an operation may change its index without a record.
