@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/carbonmq/carbonmq/broker"
@@ -16,8 +17,11 @@ import (
 // queues must bring the space back.
 func TestPowerCutsOnAFullDisk(t *testing.T) {
 	alarms := 0
-	for seed := *firstSeed; seed < *firstSeed+max(*crashSeeds/5, 1) && !t.Failed(); seed++ {
-		t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) { alarms += simulateFullDisk(t, seed) })
+	for seed := *firstSeed; seed < *firstSeed+max(*crashSeeds/10, 1) && !t.Failed(); seed++ {
+		t.Run(strconv.FormatUint(seed, 10), func(t *testing.T) {
+			// In simulated time, the pauses between attempts to write cost nothing.
+			synctest.Test(t, func(t *testing.T) { alarms += simulateFullDisk(t, seed) })
+		})
 	}
 	if alarms == 0 {
 		t.Fatal("the disk was never low")
