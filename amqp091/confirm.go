@@ -4,6 +4,8 @@ import (
 	"slices"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener"
+	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire091"
 )
 
@@ -67,11 +69,26 @@ func (c *connection) commit() {
 	for _, r := range cf.batched {
 		if r.channel.confirming {
 			r.channel.judge(verdicts[:r.count], receipt)
+		} else if err := listener.Dropped(verdicts[:r.count]); err != nil {
+			r.channel.failSoon(err)
 		}
 		verdicts = verdicts[r.count:]
 	}
 	cf.batched = dropFirst(cf.batched, len(cf.batched))
 	c.confirm()
+}
+
+// failSoon closes the channel once the frame at hand has been dealt with, which may be a
+// request on that channel.
+func (ch *channel) failSoon(err error) {
+	var task *socket.Task
+	task = ch.conn.socket.NewTask(func() {
+		task.End()
+		if ch.state == active && ch.conn.channel(ch.number) == ch {
+			ch.fail(wire091.IDBasicPublish, err)
+		}
+	})
+	task.Wake()
 }
 
 // judge numbers committed publishes. A nack promises nothing, so it goes out at

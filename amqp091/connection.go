@@ -58,6 +58,10 @@ func (c *connection) Receive(data []byte) (consumed int) {
 			break
 		}
 		consumed += n
+		if c.client != nil && c.batch.Bytes() >= listener.FullBatchBytes {
+			c.commit()
+			c.followAlarm()
+		}
 	}
 	c.commit()
 	c.share.Shrink(c.unfinishedBytes)

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/listener"
 )
 
 // While a connection has this much unconfirmed, its publishers get no credit.
@@ -92,8 +93,12 @@ func (c *connection) commit() {
 	c.requeues = false
 	cf := &c.confirms
 	for _, r := range cf.batched {
-		if r.receipt = receipt; !r.settled {
+		r.receipt = receipt
+		if !r.settled {
 			cf.await(r, verdicts[:r.count])
+		} else if err := listener.Dropped(verdicts[:r.count]); err != nil {
+			r.receiver.dropped = err
+			r.receiver.Wake()
 		}
 		verdicts = verdicts[r.count:]
 	}

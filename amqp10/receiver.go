@@ -2,6 +2,7 @@ package amqp10
 
 import (
 	"bytes"
+	"cmp"
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/address"
@@ -22,6 +23,8 @@ type receiver struct {
 	deliveryCount uint32
 	credit        uint32
 	overdraft     uint32 // the next step of overdraw; zero unless the credit was revoked
+
+	dropped error // A presettled message could not be stored, which ends the link.
 
 	current    arrival
 	unfinished bool         // current lacks frames, and its bytes are copies
@@ -96,7 +99,7 @@ func (r *receiver) receiveFlow(p wire10.Flow) {
 }
 
 func (r *receiver) run() {
-	if err := r.target.err(); err != nil {
+	if err := cmp.Or(r.dropped, r.target.err()); err != nil {
 		r.detach(translate(err))
 		return
 	}

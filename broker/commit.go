@@ -15,7 +15,7 @@ const copiesPerWrite = 16 << 10
 
 var workPool pool.Of[work]
 
-var errNoRoom = &Error{LimitReached, "the broker cannot store messages at present"}
+var errNoRoom = &Error{LimitReached, "the broker cannot store messages at present: its disk is full or cannot be written"}
 
 // A commit takes the same steps whoever asks for it. It claims room on the disk, locks every
 // index that it touches, asks the queues whether they take the messages, applies one journal
@@ -103,7 +103,12 @@ func (b *Batch) claimRoom(publishes []publish, moving bool) (room storage.Room, 
 	if load.Copies == 0 {
 		return storage.Room{}, true
 	}
-	return b.site.store.ClaimRoom(load)
+	room, available = b.site.store.ClaimRoom(load)
+	if !available {
+		b.site.broker.sparseLog.Warn().Int("messages", load.Messages).Int("bytes", load.Bytes).Int("copies", load.Copies).
+			Bool("postponed", moving).Msg("the disk has no room for messages")
+	}
+	return room, available
 }
 
 func loadOf(publishes []publish, moving bool) storage.Load {

@@ -44,7 +44,8 @@ func (v volume) tryStart(flags ...string) (n *node, listens bool) {
 	v.t.Helper()
 	serve := []string{"serve", "--data-dir", v.dataDir(), "--amqp-listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0"}
 	n = &node{t: v.t, cmd: exec.Command(*binary, append(serve, flags...)...), exited: make(chan struct{})}
-	n.cmd.Env = []string{} // none of the developer's CARBONMQ_ variables
+	// None of the developer's CARBONMQ_ variables apply, and commits race as on a larger machine.
+	n.cmd.Env = []string{"GOMAXPROCS=16"}
 	stderr, err := n.cmd.StderrPipe()
 	harness.Must(v.t, err)
 	harness.Must(v.t, n.cmd.Start())

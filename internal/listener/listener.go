@@ -5,10 +5,18 @@ package listener
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
+
+	"github.com/carbonmq/carbonmq/broker"
 )
 
 // Defaults of the listeners' options.
+// FullBatchBytes is the size at which a connection commits its batch in the middle of a
+// read. One read of small messages for many queues could otherwise take more memory and
+// disk than is left between an alarm and refusals.
+const FullBatchBytes = 2 << 20
+
 const (
 	DefaultFrameBytes        = 128 << 10
 	DefaultHandshakeTimeout  = 10 * time.Second
@@ -43,4 +51,15 @@ func StopReason(cause error) string {
 		return "the broker is shutting down"
 	}
 	return cause.Error()
+}
+
+// Dropped returns an error if there was no room for one of the messages. A publisher that
+// asks for no outcomes must be told so in another way, or it would go on losing them.
+func Dropped(verdicts []broker.Verdict) error {
+	for i := range verdicts {
+		if v := &verdicts[i]; v.Kind == broker.Unavailable && v.Cause.Code == broker.LimitReached {
+			return fmt.Errorf("a message that was sent without asking for an outcome is dropped: %w", v.Cause)
+		}
+	}
+	return nil
 }
