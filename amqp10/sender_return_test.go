@@ -1,6 +1,7 @@
 package amqp10
 
 import (
+	"strconv"
 	"testing"
 	"time"
 
@@ -68,4 +69,37 @@ func TestTimedOutLinkPassesOnTheActiveRole(t *testing.T) {
 	wantActive(standby, true)
 	slow.wantTakenBack(0)
 	wantActive(slow, false)
+}
+
+// BenchmarkLinksDetach should cost about the same for each link at both sizes.
+func BenchmarkLinksDetach(b *testing.B) {
+	const deliveries = 10
+	for _, links := range []uint32{400, 4000} {
+		b.Run(strconv.Itoa(int(links)), func(b *testing.B) {
+			r := newRig(b, "q")
+			p := r.session()
+			p.publishTo(0, "/queues/q")
+			for range links * deliveries {
+				transfer := p.transfer(0)
+				transfer.Settled = true
+				p.write(p.frames(transfer, durable("m")))
+			}
+			for b.Loop() {
+				b.StopTimer()
+				p = r.session()
+				for handle := range links {
+					p.consume(handle, "/queues/q", deliveries)
+					for range deliveries {
+						p.wantBody("m")
+					}
+				}
+				b.StartTimer()
+				for handle := range links {
+					p.send(&wire10.Detach{Handle: links - 1 - handle, Closed: true})
+					want[*wire10.Detach](p)
+				}
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N)/float64(links), "ns/link")
+		})
+	}
 }

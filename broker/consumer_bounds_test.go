@@ -147,3 +147,14 @@ func TestWhatIsSetAsideForAConnectionIsBounded(t *testing.T) {
 		}
 	})
 }
+
+func TestEmptiedConsumerGivesItsBuffersBack(t *testing.T) {
+	f := start(t)
+	f.queue("q", nil)
+	c := f.consumer(broker.ConsumerSpec{Queue: "q"}, broker.Unlimited)
+	f.send(slices.Repeat([]*draft{to("q", "m")}, 2000)...)
+	f.settle(accept, f.take(c)...)
+	if inbox, leases := c.BufferSlots(); inbox > 16 || leases > 16 {
+		t.Fatalf("it keeps room for %d messages and %d leases", inbox, leases)
+	}
+}

@@ -72,12 +72,20 @@ func giveBack[T any](buffer []T) {
 	s.buffers[size].Put(box)
 }
 
+// grow moves the elements to a larger shared buffer. Beyond the largest it leaves that to append.
+func grow[T any](buffer []T) []T {
+	if len(buffer) >= largestElements {
+		return buffer
+	}
+	larger := append(borrow[T](len(buffer)+1), buffer...)
+	giveBack(buffer)
+	return larger
+}
+
 // Push is append with shared buffers. Nothing else may refer to the memory of buffer.
 func Push[T any](buffer []T, value T) []T {
-	if len(buffer) == cap(buffer) && len(buffer) < largestElements {
-		larger := append(borrow[T](len(buffer)+1), buffer...)
-		giveBack(buffer)
-		buffer = larger
+	if len(buffer) == cap(buffer) {
+		buffer = grow(buffer)
 	}
 	return append(buffer, value)
 }

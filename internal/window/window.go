@@ -40,15 +40,23 @@ func (w *Window[T]) Append(number uint64, value T) { *w.Add(number) = value }
 
 // Add is Append of a zero value, for the caller to fill in place.
 func (w *Window[T]) Add(number uint64) *T {
-	if len(w.slots) == cap(w.slots) && w.count <= len(w.slots)/2 {
-		w.slots = slices.DeleteFunc(w.slots, func(s slot[T]) bool { return s.removed })
-		w.first = 0
+	if len(w.slots) == cap(w.slots) {
+		w.makeRoom()
 	}
-	w.slots = Push(w.slots, slot[T]{})
+	w.slots = append(w.slots, slot[T]{})
 	w.count++
 	s := &w.slots[len(w.slots)-1]
 	s.number = number
 	return &s.value
+}
+
+func (w *Window[T]) makeRoom() {
+	if len(w.slots) == 0 || w.count > len(w.slots)/2 {
+		w.slots = grow(w.slots)
+		return
+	}
+	w.slots = slices.DeleteFunc(w.slots, func(s slot[T]) bool { return s.removed })
+	w.first = 0
 }
 
 // Get returns the value with that number, or nil.
