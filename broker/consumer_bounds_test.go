@@ -72,6 +72,22 @@ func TestSharedPrefetchWakesOnlyTheConsumerWhoseTurnItIs(t *testing.T) {
 	})
 }
 
+// backlogs makes queues with that many messages each. They are not durable, which spares a
+// cluster the replication.
+func (s stage) backlogs(count, messages int) []string {
+	queues := names("q", count)
+	for _, q := range queues {
+		must(s.t, third(s.DeclareQueue(broker.QueueSpec{Name: q})))
+		s.bind("amq.fanout", q, "")
+	}
+	batch, m := s.NewBatch(), s.scan(via("amq.fanout", "", "").transient())
+	for range messages {
+		must(s.t, second(batch.Publish(m)))
+	}
+	batch.Commit()
+	return queues
+}
+
 // hoard takes all that a consumer is given, without decoding it.
 func (s stage) hoard(c *broker.Consumer) (leases []broker.Lease) {
 	for s.pass(20 * time.Millisecond); c.Pending(); s.pass(time.Millisecond) {
@@ -83,18 +99,8 @@ func (s stage) hoard(c *broker.Consumer) (leases []broker.Lease) {
 func TestConnectionHoldsABoundedNumberOfMessagesAndStarvesNoConsumer(t *testing.T) {
 	const bound, modest, copies = 200_000, 256, 60_000
 	onEachStage(t, func(s stage) {
-		// Queues that are not durable spare a cluster the replication.
-		queues := names("q", 5)
-		for _, q := range queues {
-			must(s.t, third(s.DeclareQueue(broker.QueueSpec{Name: q})))
-			s.bind("amq.fanout", q, "")
-		}
-		batch, m := s.NewBatch(), s.scan(via("amq.fanout", "", "").transient())
-		for range copies {
-			must(s.t, second(batch.Publish(m)))
-		}
-		batch.Commit()
-
+		queues := s.backlogs(5, copies)
+		batch := s.NewBatch()
 		var consumers []*broker.Consumer
 		var held [][]broker.Lease
 		for i, want := range []int{copies, copies, copies, bound - 3*copies, modest} {
@@ -122,16 +128,7 @@ func TestConnectionHoldsABoundedNumberOfMessagesAndStarvesNoConsumer(t *testing.
 func TestWhatIsSetAsideForAConnectionIsBounded(t *testing.T) {
 	const consumers, bound = 400, 250_000
 	onEachStage(t, func(s stage) {
-		queues := names("q", 10)
-		for _, q := range queues {
-			must(s.t, third(s.DeclareQueue(broker.QueueSpec{Name: q})))
-			s.bind("amq.fanout", q, "")
-		}
-		batch, m := s.NewBatch(), s.scan(via("amq.fanout", "", "").transient())
-		for range 27_000 {
-			must(s.t, second(batch.Publish(m)))
-		}
-		batch.Commit()
+		queues := s.backlogs(10, 27_000)
 		for i := range consumers {
 			c := s.consumer(broker.ConsumerSpec{Queue: queues[i%len(queues)], Presettled: true}, broker.Unlimited)
 			if !c.Pending() {

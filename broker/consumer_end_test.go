@@ -138,10 +138,10 @@ func TestSuccessorGetsAllThatARevokedConsumerHeld(t *testing.T) {
 	})
 }
 
-// timeOut has a consumer take one message and hold it for too long.
-func (s stage) timeOut(c *broker.Consumer, body string) {
+// timeOut has a consumer take the message "m" and hold it for too long.
+func (s stage) timeOut(c *broker.Consumer) {
 	s.t.Helper()
-	s.want(s.arrived(c), body)
+	s.want(s.arrived(c), "m")
 	s.pass(1100 * time.Millisecond)
 	if !c.Overdue() || !c.SetOverdue(1) {
 		s.t.Fatal("the consumer is not paused")
@@ -155,8 +155,8 @@ func TestTimedOutConsumersArePausedUntilOneSettles(t *testing.T) {
 		s.queue("q", singleActive)
 		first, second := s.consumer(pausing, 10), s.other.consumer(pausing, 10)
 		s.fill("q", "m")
-		s.timeOut(first, "m")
-		s.timeOut(second, "m")
+		s.timeOut(first)
+		s.timeOut(second)
 		s.fill("q", "later")
 		for _, c := range []*broker.Consumer{first, second} {
 			s.want(s.arrived(c))
@@ -176,7 +176,7 @@ func TestPauseEndsByItselfOnlyIfNothingElseCanMove(t *testing.T) {
 		s.queue("q", nil)
 		silent := s.consumer(pausing, 10)
 		s.fill("q", "m")
-		s.timeOut(silent, "m")
+		s.timeOut(silent)
 		sound := s.other.consumer(broker.ConsumerSpec{Queue: "q"}, 0)
 		s.pass(61 * time.Second)
 		s.want(s.arrived(silent))
@@ -200,7 +200,7 @@ func TestPauseOutlastsAChangeOfLeader(t *testing.T) {
 		s := stage{fixture: c.client(others[0]), pass: time.Sleep}
 		slow := s.consumer(pausing, 10)
 		s.fill("q", "m")
-		s.timeOut(slow, "m")
+		s.timeOut(slow)
 		c.cutPower(leader)
 		s.pass(5 * time.Second)
 		s.want(s.arrived(slow))

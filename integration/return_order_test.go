@@ -53,7 +53,7 @@ var holds = map[string]hold{
 	"channel close": holdOn091(func(t *testing.T, ch *harness.Channel) { harness.Must(t, ch.Close()) }),
 	"channel error": holdOn091(func(t *testing.T, ch *harness.Channel) { harness.Must(t, ch.Ack(99, false)) }),
 	"connection error": holdOn091(func(t *testing.T, ch *harness.Channel) {
-		harness.WantReply(t, ch.Recover(false), amqp091.NotImplemented)
+		harness.WantReply(t, ch.Flow(false), amqp091.NotImplemented)
 	}),
 	"open transaction": holdOn091(func(t *testing.T, ch *harness.Channel) {
 		harness.Must(t, ch.Tx())
