@@ -1,7 +1,9 @@
 package broker_test
 
 import (
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/carbonmq/carbonmq/broker"
 )
@@ -43,5 +45,22 @@ func TestQueueDoesNotExpireByAPolicyWhoseDeletionItsLeaderHasMissed(t *testing.T
 		for _, q := range queues {
 			f.expect(q, "m")
 		}
+	})
+}
+
+func TestExpiredMessagesLetLiveOnesPassWhileTheTopologyIsStale(t *testing.T) {
+	inThreeNodes(t, func(c *simCluster) {
+		f := c.client("a")
+		queues := c.inEachGroup("q", func(name string) { f.queue(name, nil) })
+		_, others := c.metadataLeader()
+		q := c.ledBy(others[0], queues)
+		f = c.client(others[0])
+		brief := to(q, "expired")
+		brief.Header.TTL = staleWait
+		f.send(slices.Repeat([]*draft{brief}, 2000)...)
+		f.fill(q, "live")
+		c.makeStale()
+		time.Sleep(staleWait)
+		f.want(c.receive(f, f.consumer(broker.ConsumerSpec{Queue: q}, 1), 1), "live")
 	})
 }
