@@ -132,10 +132,14 @@ func (s *clusterRun) cutOffFromMetadata([]string) {
 func (s *clusterRun) endTerm([]string) {
 	s.calm()
 	leader, others := s.leaderOf("moved")
+	// The leader must keep its lease, or nothing would enter its outboxes.
+	metadata, _ := s.metadataLeader()
+	others = slices.DeleteFunc(others, func(name string) bool { return name == metadata })
+	receiver := slices.MaxFunc(others, func(a, b string) int { return s.groupsLedBy(a) - s.groupsLedBy(b) })
 	s.pace.locked(func() { s.pace.busy = true })
-	s.network.part(leader, others[s.random.IntN(len(others))])
+	s.network.part(leader, receiver)
 	s.network.reset(leader)
-	time.Sleep(2500 * time.Millisecond)
+	time.Sleep(2 * time.Second)
 	led := s.groupsLedBy(leader)
 	s.isolate(leader)
 	s.eventually("a term to end", func() bool { return s.groupsLedBy(leader) < max(led, 1) })

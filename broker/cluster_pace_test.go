@@ -45,7 +45,7 @@ var lateness = map[cluster.Step]struct {
 	cluster.Serving:        {50, 100 * time.Millisecond, 0},
 	cluster.Replying:       {50, 100 * time.Millisecond, 0},
 	cluster.Installing:     {10, 300 * time.Millisecond, 0},
-	cluster.Forwarding:     {2, 300 * time.Millisecond, 2 * time.Second},
+	cluster.Forwarding:     {2, 300 * time.Millisecond, time.Second},
 	cluster.OpeningHome:    {1, 500 * time.Millisecond, 1500 * time.Millisecond},
 	cluster.ClosingHome:    {1, time.Second, time.Second},
 	cluster.ClosingReplica: {1, 500 * time.Millisecond, time.Second},
