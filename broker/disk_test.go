@@ -276,3 +276,17 @@ func TestClusterDisksCannotBeFilled(t *testing.T) {
 		c.eventually("the end of the alarm", func() bool { return f.Alarm() == broker.NoAlarm })
 	})
 }
+
+func TestTransactionClaimsRoomForItsReferences(t *testing.T) {
+	f := startOnSmallDisk(t, 4<<20)
+	f.fanOut(200)
+	b, m := f.NewBatch(), f.scan(via("amq.fanout", "", "x"))
+	for range 3000 { // The bodies would fit ten times.
+		_, err := b.Publish(m)
+		must(t, err)
+	}
+	_, err := b.CommitAll()
+	wantCode(t, err, broker.LimitReached)
+	f.fill("q0", "alone")
+	f.expect("q0", "alone")
+}
