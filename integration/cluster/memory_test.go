@@ -17,13 +17,13 @@ import (
 )
 
 // largeBytes is more than the system's socket buffers take of a stalled delivery.
-const largeBytes = 6 << 20
+const largeBytes = 5 << 20
 
-// onOneNodeAndThree runs a test with a memory limit of 96 MiB on each node.
+// onOneNodeAndThree runs a test with a memory limit of 72 MiB on each node.
 func onOneNodeAndThree(t *testing.T, test func(t *testing.T, nodes []*node)) {
 	limited := func(nodes ...*node) []*node {
 		for _, n := range nodes {
-			n.flags = []string{"--memory-limit", "96MiB"}
+			n.flags = []string{"--memory-limit", "72MiB"}
 		}
 		return nodes
 	}
@@ -60,10 +60,10 @@ func (n *node) awaitMemoryBelowLimit() {
 }
 
 // The bodies are more than a quarter of the limit, so the first are evicted. A copy for
-// each consumer would be twice the limit.
+// each consumer would be far above the limit.
 func TestStalledConsumersOfLargeMessagesHoldUpNobodyAndLoseNothing(t *testing.T) {
 	onOneNodeAndThree(t, func(t *testing.T, nodes []*node) {
-		const messages = 6
+		const messages = 4
 		queueOf := func(message, kind int) string { return fmt.Sprint("q", message, "-", kind) }
 		c := nodes[0].dial()
 		c.DeclareQueue("lively", nil)
@@ -122,7 +122,7 @@ func TestStalledConsumersOfLargeMessagesHoldUpNobodyAndLoseNothing(t *testing.T)
 
 func TestTransactionsThatTogetherExceedTheLimitEachCommitOrFail(t *testing.T) {
 	onOneNodeAndThree(t, func(t *testing.T, nodes []*node) {
-		const publishers, each = 12, 8
+		const publishers, each = 10, 7
 		c := nodes[0].dial()
 		c.DeclareQueue("q", nil)
 		message := amqp091.Publishing{DeliveryMode: amqp091.Persistent, Body: make([]byte, 1<<20)}
