@@ -22,6 +22,7 @@ func TestDefaultLimitFollowsTheSmallerOfMachineAndControlGroup(t *testing.T) {
 }
 
 func TestCollectGivesBackWhatIsOnlyPooled(t *testing.T) {
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
 	Collect()
 	before := Used()
 	var pool sync.Pool
