@@ -23,10 +23,13 @@ func (c *connection) followAlarm() {
 // mayFinish reports whether a publish on a channel is read during an alarm, because
 // unfinished work of any channel, or a commit that settles deliveries, may be behind it.
 func (c *connection) mayFinish(number uint16) bool {
+	ch := c.channel(number)
+	if ch != nil && ch.state != active {
+		return true // It is discarded, and the client may read our close only once it has written.
+	}
 	if c.leeway.Spent() {
 		return false
 	}
-	ch := c.channel(number)
 	return c.unfinishedBytes > 0 || (ch != nil && ch.tx != nil && ch.unacked.Len() > 0)
 }
 

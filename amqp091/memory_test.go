@@ -146,6 +146,16 @@ func TestTransactionThatAcknowledgesCommitsDuringAnAlarm(t *testing.T) {
 	r.wantInQ(1, 0)
 }
 
+func TestPublishOnAFailedChannelIsDiscardedDuringAnAlarm(t *testing.T) {
+	t.Parallel()
+	r, _ := alarmedRig(t)
+	p := r.open()
+	p.send(&wire.TxCommit{})
+	p.publish("discarded")
+	p.wantClose(wire.PreconditionFailed, &wire.TxCommit{}, "not transactional")
+	r.wantInQ(0, 0)
+}
+
 func TestWorkUnderWayGoesOnDuringAnAlarmUpToABound(t *testing.T) {
 	disk := new(listenertest.AlarmingDisk)
 	r := newRigWith(t, broker.Options{Storage: storage.Options{FS: disk}}, Options{})
