@@ -117,8 +117,16 @@ func TestHeldDeliveriesAreBoundedPerConnection(t *testing.T) {
 	const size = 14 << 20
 	r := newRig(t, "q")
 	r.fill("q", slices.Repeat([]string{strings.Repeat("x", size)}, listener.MaxUnfinishedBytes/size+2)...)
+	r.wantHeldByAtMost(listener.MaxUnfinishedBytes/size + 1)
+}
+
+// wantHeldByAtMost has that many sessions of a connection hold a message each behind a
+// closed window. One more must get nothing until one of them ends.
+func (r *rig) wantHeldByAtMost(sessions uint16) {
+	t := r.t
+	t.Helper()
 	p := r.open(wire10.Open{MaxFrameSize: 512, ChannelMax: 99})
-	for ; p.channel <= listener.MaxUnfinishedBytes/size; p.channel++ {
+	for ; p.channel < sessions; p.channel++ {
 		p.begin(1).consume(0, "/queues/q", 1)
 		want[*wire10.Transfer](p)
 	}

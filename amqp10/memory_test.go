@@ -111,19 +111,7 @@ func TestCopiesForSessionWindowsAreBoundedAcrossConnections(t *testing.T) {
 	r, _, account := accountRig(t)
 	r.fill("q", slices.Repeat([]string{strings.Repeat("x", size)}, sessions+1)...)
 	account.Copies.Add(1 << 50)
-	p := r.open(wire10.Open{MaxFrameSize: 512, ChannelMax: 99})
-	for ; p.channel < sessions; p.channel++ {
-		p.begin(1).consume(0, "/queues/q", 1)
-		want[*wire10.Transfer](p)
-	}
-	p.begin(1).attach(receiving(0, "/queues/q"))
-	p.send(echoed(p.linkFlow(0, 0, 1)))
-	equal(t, want[*wire10.Flow](p).LinkCredit.Value, 1)
-
-	p.channel = 0
-	p.send(&wire10.End{})
-	want[*wire10.End](p)
-	want[*wire10.Transfer](p)
+	r.wantHeldByAtMost(sessions)
 }
 
 func TestTransactionWaitsForRoomInTheMemoryAccount(t *testing.T) {

@@ -83,7 +83,6 @@ func TestStalledConsumersOfLargeMessagesHoldUpNobodyAndLoseNothing(t *testing.T)
 		if len(nodes) == 1 {
 			nodes[0].kill()
 			nodes[0].start()
-			c = nodes[0].dial()
 		}
 
 		var stalls [messages][]harness.Stall

@@ -54,8 +54,9 @@ func (p *publisher) wantGrowth(bytes int, wantWait bool) {
 	}
 }
 
-func (p *publisher) wantRefusal(bytes int) {
+func (p *publisher) wantRefusal() {
 	p.t.Helper()
+	bytes := p.held + mib
 	if _, err := p.Grow(bytes, p.growsFor); err == nil || !strings.Contains(err.Error(), "memory-limit") {
 		p.t.Fatalf("growing to %d: error %v", bytes, err)
 	}
@@ -104,14 +105,14 @@ func TestNobodyWaitsForAnIdleHolderAndItIsStoppedInTheEnd(t *testing.T) {
 		time.Sleep(idleTurn)
 		in.EndVainWaits()
 		second.wantWaiting(false)
-		second.wantRefusal(2 * mib)
+		second.wantRefusal()
 		second.Shrink(0)
 		second.wantGrowth(stepBytes-1, false)
 		if first.stopped != nil {
 			t.Error("the holder was stopped early")
 		}
 		time.Sleep(longestTurn)
-		third.wantRefusal(2 * mib)
+		third.wantRefusal()
 		if first.stopped == nil {
 			t.Error("the holder keeps its turn for good")
 		}
@@ -127,7 +128,7 @@ func TestWaitForASlowHolderEnds(t *testing.T) {
 			in.EndVainWaits()
 		}
 		second.wantWaiting(false)
-		second.wantRefusal(2 * mib)
+		second.wantRefusal()
 	})
 }
 
@@ -159,6 +160,6 @@ func TestOnlyMessagesWaitForAsLongAsTheTurnPassesOn(t *testing.T) {
 		in.EndVainWaits()
 		others[1].wantWaiting(true)
 		third.wantWaiting(false)
-		third.wantRefusal(2 * mib)
+		third.wantRefusal()
 	})
 }
