@@ -10,7 +10,7 @@ import (
 // interruptions part a consumer's node from its queue for a few seconds. Each returns once the
 // queue is served without that consumer, and leaves the network to be healed.
 var interruptions = map[string]func(c *simCluster, leader, far string){
-	"cut link": func(c *simCluster, leader, far string) {
+	"cut link": func(c *simCluster, _, far string) {
 		c.isolate(far)
 		time.Sleep(3 * time.Second)
 	},
