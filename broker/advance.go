@@ -46,10 +46,24 @@ func (q *queue) pokeSoon() {
 
 // unlock releases the queue's lock after something may have changed. The caller
 // must hold no other index's lock, nor vhost.mu.
+//
+// Where it is deferred, it also stops the node after a panic under the lock.
 func (q *queue) unlock() {
+	if fault := recover(); fault != nil {
+		q.fail(fault)
+		q.index.Unlock()
+		panic(fault)
+	}
 	if q.advanceAndUnlock() {
 		q.bury()
 	}
+}
+
+// update runs change under the queue's lock, and lets the queue act on it.
+func (q *queue) update(change func()) {
+	q.index.Lock()
+	defer q.unlock()
+	change()
 }
 
 func (q *queue) advanceAndUnlock() (bereaved bool) {

@@ -119,10 +119,11 @@ func (c *Client) consume(q *queue, spec ConsumerSpec) (*Consumer, error) {
 	if q.isStub() {
 		consumer.remote = c.broker.cluster.newRemote(consumer)
 	}
-	q.index.Lock()
-	err := consumer.enlist()
-	consumer.cancelled = err != nil
-	q.unlock()
+	var err error
+	q.update(func() {
+		err = consumer.enlist()
+		consumer.cancelled = err != nil
+	})
 	if err == nil && q.isStub() {
 		err = consumer.remote.attach(cluster.Repeat)
 	}

@@ -15,10 +15,11 @@ const consumersPerStep = 1024
 // or later messages can reach other consumers ahead of those that go back.
 func (c *Consumer) Cancel() {
 	q := c.queue
-	q.index.Lock()
-	wasActive := c.cancel()
-	q.noteConsumers()
-	q.unlock()
+	var wasActive bool
+	q.update(func() {
+		wasActive = c.cancel()
+		q.noteConsumers()
+	})
 	if wasActive || c.remote != nil {
 		c.left()
 	}

@@ -35,6 +35,7 @@ func (q *queue) bury() {
 	defer f.release()
 	q.index.Lock()
 	defer q.index.Unlock()
+	defer q.failOnPanic()
 	if q.burying {
 		return
 	}

@@ -15,12 +15,17 @@ func (s *site) fail(fault any) {
 	s.store.Fail(cause)
 }
 
+// fail leaves the node running if the queue is a stub, which holds no messages.
+func (q *queue) fail(fault any) {
+	if !q.isStub() {
+		q.site.fail(fault)
+	}
+}
+
 // failOnPanic is deferred by whoever changes the queue outside a commit.
 func (q *queue) failOnPanic() {
 	if fault := recover(); fault != nil {
-		if !q.isStub() {
-			q.site.fail(fault)
-		}
+		q.fail(fault)
 		panic(fault)
 	}
 }

@@ -1,6 +1,7 @@
 package broker_test
 
 import (
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -69,6 +70,21 @@ func TestPanicUnderAQueuesLockFailsTheNode(t *testing.T) {
 				t.Fatalf("after a restart the queue has %q", got)
 			}
 		})
+	}
+}
+
+func TestPanicWhileTakingFailsTheNode(t *testing.T) {
+	f := start(t)
+	f.queue("q", nil)
+	wire := new(tripwire)
+	c, err := f.Consume(broker.ConsumerSpec{Queue: "q", Waker: wire})
+	must(t, err)
+	c.SetCredit(broker.Unlimited)
+	f.send(slices.Repeat([]*draft{to("q", strings.Repeat(".", 50_000))}, 10)...)
+	wire.armed.Store(true) // A Take that leaves messages behind wakes the consumer again.
+	recovering(t, func() { f.take(c) })
+	if _, err := f.Queue("q"); err != nil || f.broker.Health() == nil {
+		t.Fatalf("the queue gives %v, and health is %v", err, f.broker.Health())
 	}
 }
 

@@ -61,10 +61,11 @@ func (c *Consumer) Take(limit int, send func(*Delivery)) int {
 }
 
 func (c *Consumer) take(f *fetch, limit int, send func(*Delivery)) int {
-	c.queue.index.Lock()
-	firstLease := c.lastLease + 1
-	f.entries = c.leaseInbox(f.entries, limit)
-	c.queue.unlock()
+	var firstLease uint64
+	c.queue.update(func() {
+		firstLease = c.lastLease + 1
+		f.entries = c.leaseInbox(f.entries, limit)
+	})
 	return c.deliver(f, firstLease, send)
 }
 
@@ -165,27 +166,34 @@ func (c *Client) Get(queue string, presettled bool, send func(d *Delivery, ready
 }
 
 func (c *Consumer) get(f *fetch, send func(d *Delivery, ready int)) (got bool, err error) {
-	q := c.queue
-	q.touch()
-	for !got { // a message may be unreadable
-		q.index.Lock()
-		if q.settings.quorum && q.settings.singleActive {
-			q.index.Unlock()
-			return false, refuse(Locked, "cannot get from %s: it has a single active consumer", q)
+	c.queue.touch()
+	for !got { // A message may be unreadable.
+		ready, leased, err := c.leaseNext(f)
+		if !leased {
+			return false, err
 		}
-		// Advancing leaves an expired message at the head only if it has met its bound.
-		now := q.site.broker.now()
-		q.advance(now)
-		if e := q.index.Peek(); e == nil || expired(e, now) {
-			q.unlock()
-			return false, nil
-		}
-		c.inbox = append(c.inbox, q.index.Take())
-		f.entries = c.leaseInbox(f.entries[:0], 1)
-		c.client.orphanedLeases.Add(1)
-		ready := q.index.Ready()
-		q.unlock()
 		got = c.deliver(f, c.lastLease, func(d *Delivery) { send(d, ready) }) > 0
 	}
 	return true, nil
+}
+
+// leaseNext makes the queue's next message the only entry of f, and counts the ready ones
+// behind it.
+func (c *Consumer) leaseNext(f *fetch) (ready int, leased bool, err error) {
+	q := c.queue
+	q.index.Lock()
+	defer q.unlock()
+	if q.settings.quorum && q.settings.singleActive {
+		return 0, false, refuse(Locked, "cannot get from %s: it has a single active consumer", q)
+	}
+	// Advancing leaves an expired message at the head only if it has met its bound.
+	now := q.site.broker.now()
+	q.advance(now)
+	if e := q.index.Peek(); e == nil || expired(e, now) {
+		return 0, false, nil
+	}
+	c.inbox = append(c.inbox, q.index.Take())
+	f.entries = c.leaseInbox(f.entries[:0], 1)
+	c.client.orphanedLeases.Add(1)
+	return q.index.Ready(), true, nil
 }
