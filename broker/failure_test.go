@@ -37,7 +37,7 @@ func TestPanicUnderAQueuesLockFailsTheNode(t *testing.T) {
 			_, _ = b.Publish(f.scan(via("amq.fanout", "", "second")))
 			_, _ = b.CommitAll()
 		},
-		"with new credit": func(f *fixture, c *broker.Consumer) { c.SetCredit(1) },
+		"with new credit": func(_ *fixture, c *broker.Consumer) { c.SetCredit(1) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := start(t)

@@ -159,7 +159,9 @@ func TestTakenEntriesAreLimitedWhenTheCheckpointWouldNotFit(t *testing.T) {
 			f.settleDown()
 		}
 	}
-	for f.settleDown(); f.tryPut(strings.Repeat(".", 1000), f.c); {
+	f.settleDown()
+	for room := true; room; {
+		room = f.tryPut(strings.Repeat(".", 1000), f.c)
 	}
 	f.settleDown()
 	f.batch(func(*Batch) {

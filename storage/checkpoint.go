@@ -45,7 +45,7 @@ func (c *checkpoint) encode() []byte {
 
 // encodeHead returns all that comes before the indexes.
 func (c *checkpoint) encodeHead() []byte {
-	b := appendPreamble(nil, checkpointMagic)
+	b := preamble(checkpointMagic)
 	b = appendUints(b, uint64(c.salt), uint64(c.start), uint64(c.synced), c.generation)
 	b = appendUints(varint.AppendBool(b, c.clean), uint64(len(c.segments)))
 	for _, id := range slices.Sorted(maps.Keys(c.segments)) {

@@ -37,9 +37,7 @@ var errNewerFormat = errors.New("use a newer release")
 
 func checksum(b []byte) uint32 { return crc32.Checksum(b, castagnoli) }
 
-func appendPreamble(dst []byte, magic string) []byte {
-	return be.AppendUint32(append(dst, magic...), formatVersion)
-}
+func preamble(magic string) []byte { return be.AppendUint32([]byte(magic), formatVersion) }
 
 // seal appends the checksum of all of b.
 func seal(b []byte) []byte { return be.AppendUint32(b, checksum(b)) }

@@ -232,7 +232,7 @@ func (m *metadata) update(records []Record) error {
 	for id, row := range changed {
 		digest += row.hash - m.rows[id].hash
 	}
-	header := appendPreamble(nil, metadataMagic)
+	header := preamble(metadataMagic)
 	for _, field := range []uint64{m.generation + 1, m.lastID.Load(), digest} {
 		header = be.AppendUint64(header, field)
 	}

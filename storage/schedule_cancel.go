@@ -28,7 +28,7 @@ type sortedRun struct {
 	numbers seqRange // It covers the run's entries, or is zero while that is not known.
 }
 
-func (a *sortedRun) Less(b *sortedRun) bool { return dueEntry(a.front).Less(dueEntry(b.front)) }
+func (r *sortedRun) Less(other *sortedRun) bool { return dueEntry(r.front).Less(dueEntry(other.front)) }
 
 func (r seqRange) with(seq uint64) seqRange {
 	if r == (seqRange{}) {

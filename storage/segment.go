@@ -74,7 +74,7 @@ func (s *segments) list() (ids []segmentID, drafts []string, err error) {
 }
 
 func (s *segments) header(id segmentID, tableOffset uint32) []byte {
-	h := be.AppendUint32(appendPreamble(nil, segmentMagic), uint32(id))
+	h := be.AppendUint32(preamble(segmentMagic), uint32(id))
 	return seal(be.AppendUint32(be.AppendUint64(h, uint64(s.salt)), tableOffset))
 }
 

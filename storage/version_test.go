@@ -18,7 +18,7 @@ func TestNewerVersionOfAnyFileIsRefusedUntouched(t *testing.T) {
 			f.put("message", f.a)
 			f.abandon()
 			newer := be.AppendUint32([]byte(magic), formatVersion+1)
-			edit(t, file(f), func(b []byte) []byte { return bytes.ReplaceAll(b, appendPreamble(nil, magic), newer) })
+			edit(t, file(f), func(b []byte) []byte { return bytes.ReplaceAll(b, preamble(magic), newer) })
 			before := files(t, f.dir)
 
 			_, err := tryOpen(t, f.options)

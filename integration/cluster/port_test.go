@@ -93,3 +93,16 @@ func TestBadInputAtTheClusterPortHarmsNothing(t *testing.T) {
 	target.dial091().WantConfirmed("amq.fanout", "", harness.Persistent("after", nil))
 	wantSpread(nodes[1], "before", "after")
 }
+
+func TestNodeOfAnOlderProtocolIsToldWhatToDo(t *testing.T) {
+	t.Parallel()
+	node := startCluster(t)[0]
+	conn := tls.Client(node.dialClusterPort(), memberTLS(t))
+	const hello = `{"version":1,"home":150994945,"name":"old","purpose":"control"}`
+	_, err := conn.Write(append([]byte{0, 0, 0, byte(len(hello)), 1}, hello...))
+	harness.Must(t, err)
+	answer, _ := io.ReadAll(conn) // The node hangs up after it.
+	if !bytes.Contains(answer, []byte("node old speaks version 1 of the cluster protocol, and its peer speaks 2: stop all nodes")) {
+		t.Fatalf("the answer is %q", answer)
+	}
+}

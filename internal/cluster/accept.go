@@ -77,7 +77,7 @@ func (n *Node) accept(handshake context.Context, raw net.Conn) error {
 func (n *Node) vet(greeting hello, answer *hello) error {
 	switch {
 	case greeting.Version != protocolVersion:
-		return fmt.Errorf("node %s speaks version %d of the cluster protocol, not %d", answer.Name, protocolVersion, greeting.Version)
+		return errOtherProtocol(greeting)
 	case greeting.Purpose == probing:
 		return nil
 	case answer.Cluster == 0:

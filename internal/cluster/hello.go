@@ -14,7 +14,12 @@ import (
 )
 
 // protocolVersion covers frames, requests and entries. Nodes refuse any other.
-const protocolVersion = 1
+const protocolVersion = 2
+
+func errOtherProtocol(peer hello) error {
+	return fmt.Errorf("node %s speaks version %d of the cluster protocol, and its peer speaks %d: "+
+		"stop all nodes, and start them all with the same release; no message is lost by that", peer.Name, peer.Version, protocolVersion)
+}
 
 const (
 	connectTimeout   = time.Second
@@ -93,6 +98,9 @@ func (n *Node) dial(ctx context.Context, address string, why purpose) (l *link, 
 	defer late.Stop()
 	if err = l.sendHello(greeting); err == nil {
 		answer, err = l.readHello()
+	}
+	if err == nil && answer.Version != protocolVersion {
+		err = errOtherProtocol(answer) // An older node's own refusal does not say what to do.
 	}
 	if err == nil && answer.Refusal != "" {
 		err = errors.New(answer.Refusal)
