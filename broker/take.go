@@ -80,11 +80,13 @@ func (c *Consumer) deliver(f *fetch, first uint64, send func(*Delivery)) (sent i
 
 	e, lease := &f.entries[last], Lease{c, first + uint64(last)}
 	f.delivery = Delivery{Attempts: c.queue.attempts(e), Lease: lease}
-	deliver := c.deliverLarge
+	var err error
 	if c.queue.site.home != nil {
-		deliver = c.relayLarge
+		err = c.relayLarge(e, &f.delivery, send)
+	} else {
+		err = c.deliverLarge(e, &f.delivery, send)
 	}
-	if err := deliver(e, &f.delivery, send); err != nil {
+	if err != nil {
 		c.setAside(lease, err)
 		return sent
 	}
