@@ -181,8 +181,10 @@ func (q *queue) overflows() bool {
 }
 
 func (q *queue) unused(now storage.Millis) bool {
-	idle := q.consumers.count == 0 && int64(now-q.lastUsed) >= q.settings.expires
-	return idle && q.site.topologyIsCurrent() // A policy may have lifted the limit.
+	if !q.settingsAreCurrent() { // A policy may have lifted the limit.
+		return false
+	}
+	return q.consumers.count == 0 && int64(now-q.lastUsed) >= q.settings.expires
 }
 
 func (q *queue) dispatch() bool {

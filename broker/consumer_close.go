@@ -112,6 +112,7 @@ func (q *queue) closeConsumers(consumers []*Consumer, s Settlement) (left bool) 
 // messages, since a quorum queue serves returned messages in the order of their return. It
 // needs the queue's lock.
 func (q *queue) settleInOrder(holders []*Consumer, s Settlement) {
+	q.followPolicies()
 	var entries []storage.EntryID
 	for _, c := range holders {
 		for number, l := range c.leases.All() {
@@ -185,6 +186,7 @@ func (c *Consumer) mayReturn() bool { return c.leases.Len() > 0 && !c.spec.Prese
 
 // settleLocked ends the leases up to last.
 func (c *Consumer) settleLocked(last uint64, with Settlement) {
+	c.queue.followPolicies()
 	site := c.queue.site
 	var journal storage.Batch
 	s := settlement{Settlement: with, consumer: c, last: last}

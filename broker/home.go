@@ -31,7 +31,8 @@ type home struct {
 	outboxes map[cluster.Home]*delay
 
 	// senders keep a commit that is repeated from overtaking itself.
-	senders [64]turn
+	senders  [64]turn
+	promises promises
 
 	mu          sync.Mutex // no other lock is taken under it
 	attachments map[attachmentKey]*attachment
@@ -89,6 +90,7 @@ func (h *home) open() {
 
 func (h *home) close() {
 	h.background.stop()
+	h.promises.releaseAll()
 	h.mu.Lock()
 	attachments := slices.Collect(maps.Values(h.attachments))
 	h.mu.Unlock()

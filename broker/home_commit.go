@@ -13,6 +13,7 @@ import (
 var (
 	errOvertaken   = refuse(Unreachable, "a later commit has overtaken this one")
 	errSettledLate = refuse(Unreachable, "a queue has taken back a message that it settles")
+	errRoomGone    = refuse(Unreachable, "a node no longer has room on its disk for its part")
 	errGap         = refuse(Unreachable, "messages are missing before these")
 )
 
@@ -63,7 +64,14 @@ func (h *home) commitOnce(b *Batch, kind commitKind, s sequence, void error) (re
 		b.publishes = b.publishes[uint64(len(b.publishes))-(s.number-last):]
 	}
 
-	room, available := b.claimRoom(b.publishes, kind == forwarding)
+	room, available := h.promises.redeem(s, kind)
+	if !available {
+		room, available = b.claimRoom(b.publishes, kind == forwarding || kind == completing)
+	}
+	if kind == checking && available {
+		h.promises.keep(s, room)
+		room = storage.Room{}
+	}
 	b.whileLocked(b.publishes, room, func(now storage.Millis) {
 		reply, end, err = h.commitLocked(b, kind, s, void, available, now)
 	})
@@ -76,7 +84,11 @@ func (h *home) commitLocked(b *Batch, kind commitKind, s sequence, void error, a
 			err = b.firstRefusal(available)
 		}
 	}
-	switch reply = (fields{}).refusal(err); {
+	if kind == completing && !available {
+		err = errRoomGone
+	}
+	reply = fields{}.refusal(err)
+	switch {
 	case kind == checking:
 		return reply, 0, nil
 	case kind == forwarding && !available:

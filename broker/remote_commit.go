@@ -166,9 +166,7 @@ func (ps *parcels) addSettlements(w *work) (void *settlement) {
 }
 
 // send has all homes work at once.
-func (ps parcels) send(c *clustered, kind commitKind) {
-	s, release := c.takeSlot()
-	defer release()
+func (ps parcels) send(c *clustered, kind commitKind, s sequence) {
 	var others sync.WaitGroup
 	defer others.Wait()
 	for i, p := range ps {
@@ -204,7 +202,9 @@ func (b *Batch) commitToHomes() []Verdict {
 	ps.addSettlements(b.work)
 	for next := 0; len(ps) > 0 || next < len(b.publishes); ps = nil {
 		next = ps.addPublishes(b.work, next, copiesPerWrite)
-		ps.send(c, publishingEach)
+		s, release := c.takeSlot()
+		ps.send(c, publishingEach, s)
+		release()
 		for _, p := range ps {
 			b.judge(p)
 		}
@@ -244,14 +244,18 @@ func (b *Batch) commitAllToHomes() error {
 		return errLeaseVoid(s.consumer.queue.String())
 	}
 	ps.addPublishes(b.work, 0, Unlimited)
+	// A check is not noted, so the completion can have its number, and claim its room by that.
+	s, release := c.takeSlot()
+	defer release()
 	kind := transacting
 	if len(ps) > 1 {
-		if ps.send(c, checking); ps.firstError() != nil {
-			return ps.firstError()
+		ps.send(c, checking, s)
+		if err := ps.firstError(); err != nil {
+			return err
 		}
 		kind = completing
 	}
-	ps.send(c, kind)
+	ps.send(c, kind, s)
 	err := ps.firstError()
 	if err == nil {
 		b.endRemoteLeases()

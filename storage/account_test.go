@@ -29,7 +29,7 @@ func TestClaimsAtOnceNeverPromiseMoreThanThereIs(t *testing.T) {
 	const capacity, size = 16 << 20, 1 << 20
 	d := smallDisk(capacity)
 	f := open(t, Options{Dir: "/data", FS: d})
-	replica, err := OpenReplica(f.Beside(Options{Dir: "/data/replica", FS: d}))
+	replica, err := OpenReplica(f.Beside(Options{Dir: "/data/replica", FS: d}, 1))
 	must(t, err)
 	defer replica.Close()
 

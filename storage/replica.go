@@ -41,6 +41,7 @@ type Replica struct {
 type proposal struct {
 	data      []byte
 	from, end Position
+	forPeers  Room
 	after     *appliedState // set on commit
 }
 
@@ -71,6 +72,7 @@ func (r *Replica) propose(batch []record) Position {
 		r.takeNote(&batch[i])
 	}
 	if !r.closed {
+		p.forPeers = r.claimForPeers(len(p.data))
 		r.proposals = append(r.proposals, p)
 		r.proposer.Wake()
 	}
@@ -144,6 +146,7 @@ func (r *Replica) Commit(e LogEntry, conf []byte) (notes []Record, err error) {
 	}
 	if own {
 		p := r.proposals[0]
+		p.forPeers.giveBack()
 		r.proposals[0], p.after, r.committed = nil, new(r.applied), p.end
 		r.proposals, r.offered, r.logged = r.proposals[1:], r.offered-1, r.logged-1
 		r.progress.Broadcast()
@@ -194,6 +197,9 @@ func (r *Replica) Close() error { return r.close(true) }
 
 func (r *Replica) close(save bool) (err error) {
 	r.mu.Lock()
+	for _, p := range r.proposals {
+		p.forPeers.giveBack()
+	}
 	r.closed, r.proposals, r.offered, r.logged = true, nil, 0, 0
 	save = save && r.term == 0
 	r.progress.Broadcast()

@@ -31,10 +31,13 @@ type Room struct {
 // Release ends the claim, once the batch has been applied or given up. No index may be locked.
 func (r Room) Release() {
 	if r.account != nil {
-		r.account.claimed.Add(-r.bytes)
+		r.giveBack()
 		r.account.noticeShortage()
 	}
 }
+
+// giveBack is Release without a look at the file system, and so may be called under any lock.
+func (r Room) giveBack() { r.account.claimed.Add(-r.bytes) }
 
 // A Load is what a batch will store.
 type Load struct {
@@ -57,7 +60,8 @@ func (s *Store) ClaimRoom(l Load) (Room, bool) {
 	if l.Moving {
 		why = forMoving
 	}
-	return s.account.claim(int64(l.Bytes)+messageOverheadBytes*int64(l.Messages)+copyBytes*int64(l.Copies), why)
+	bytes := int64(l.Bytes) + messageOverheadBytes*int64(l.Messages) + copyBytes*int64(l.Copies)
+	return s.account.claim(bytes*s.claimsPerByte(), why)
 }
 
 // WaitForRoom waits while the disk lags far behind. It returns false if messages of
@@ -71,10 +75,23 @@ func (s *Store) WaitForRoom(bytes int) bool {
 func (s *Store) LowOnDisk() bool { return s.account.low.Load() }
 
 // Beside returns options for replicas on the same file system as the store. They share its
-// account of the disk's space, its reserve and its alarm.
-func (s *Store) Beside(o Options) Options {
-	o.account = s.account
+// account of the disk's space, its reserve and its alarm. Each group has groupSize replicas.
+func (s *Store) Beside(o Options, groupSize int) Options {
+	o.account, o.groupSize = s.account, groupSize
 	return o
+}
+
+// A follower cannot refuse what its leader sends, and learns of it only afterwards. While
+// this node admits a batch, the leaders on other nodes may admit as much, and each of them
+// counts on the same spare bytes of this disk. So a leader claims a batch once for each
+// replica of its group, until the batch is committed and the others know of it.
+func (s *Store) claimsPerByte() int64 { return int64(max(s.groupSize, 1)) }
+
+// claimForPeers is for a leader's batch that its journal has already charged once.
+func (r *Replica) claimForPeers(bytes int) Room {
+	room := Room{r.account, int64(bytes) * (r.claimsPerByte() - 1)}
+	r.account.claimed.Add(room.bytes)
+	return room
 }
 
 // Crowded reports whether no more entries should be taken for consumers. Those that are out

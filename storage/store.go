@@ -47,7 +47,9 @@ type Options struct {
 	Log       zerolog.Logger
 	FS        disk.FS // defaults to the machine's
 
-	account *account // It is set by Beside.
+	// These are set by Beside.
+	account   *account
+	groupSize int
 }
 
 // An ID names a metadata record and the index that belongs to it.
@@ -66,6 +68,7 @@ type Store struct {
 	journal     *journal
 	account     *account
 	maintenance maintenance
+	groupSize   int      // It is zero unless the store is a replica beside others.
 	replica     *Replica // that it is part of, or nil
 
 	opened          Position // transient messages before it are of an earlier life
@@ -89,7 +92,7 @@ func Open(o Options) (*Store, error) {
 	if o.Dir == "" {
 		return nil, errors.New("no data directory was given")
 	}
-	o.account = nil // It keeps a reserve, so it has an account of its own.
+	o.account, o.groupSize = nil, 0 // It is no replica, and has an account of its own.
 	s := newStore(o)
 	if err := s.fs.MkdirAll(s.path(journalDir)); err != nil {
 		return nil, fmt.Errorf("cannot make the data directory %s: %w", s.dir, err)
@@ -114,7 +117,7 @@ func newStore(o Options) *Store {
 	if s.fs == nil {
 		s.fs = disk.OS{}
 	}
-	s.account = o.account
+	s.account, s.groupSize = o.account, o.groupSize
 	if s.account == nil {
 		s.account = newAccount(s.fs, s.dir, s.path(reserveFile), o)
 	}

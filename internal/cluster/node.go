@@ -110,7 +110,7 @@ func New(o Options, data storage.Options, local *storage.Store, host Host) (n *N
 		return nil, err
 	}
 	n = &Node{
-		options: o.withDefaults(), storage: local.Beside(data), local: local, host: host, log: data.Log, started: time.Now(),
+		options: o.withDefaults(), storage: local.Beside(data, o.withDefaults().Replicas), local: local, host: host, log: data.Log, started: time.Now(),
 		failed: make(chan struct{}), changed: make(chan struct{}), waiting: errors.New("it is looking for its peers"),
 		groups: map[Home]*group{}, peers: map[nodeID]*peer{}, heard: map[nodeID]member{},
 		watchers: map[chan struct{}]struct{}{}, services: map[Home]Service{}, routes: map[Home]*route{},
