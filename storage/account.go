@@ -160,9 +160,7 @@ func (a *account) makeWay(bytes int64) {
 
 // look needs a.mu.
 func (a *account) look() {
-	// What is written between these two steps counts twice until the next look.
-	written := a.written.Load()
-	space, err := a.fs.Space(a.dir)
+	space, written, err := a.measure()
 	if err != nil || space.Total == 0 { // Only a failed write will tell.
 		a.ceiling.Store(unknownSpace)
 		return
@@ -172,6 +170,20 @@ func (a *account) look() {
 	a.limit.Store(cmp.Or(a.minFree, min(defaultMinFreeBytes, space.Total/4)))
 	a.reserve.margin.Store(min(reserveMarginBytes, space.Total/16))
 	a.ceiling.Store(space.Free + written)
+}
+
+// measure returns the file system's space, and what had been written before. Whatever is
+// written during the call counts twice until the next look, so it tries again if that is much.
+func (a *account) measure() (space disk.Space, written int64, err error) {
+	const attempts = 4
+	for range attempts {
+		written = a.written.Load()
+		space, err = a.fs.Space(a.dir)
+		if a.written.Load()-written <= chunkBytes {
+			break
+		}
+	}
+	return space, written, err
 }
 
 // updateAlarm needs a.mu.

@@ -50,7 +50,7 @@ type journal struct {
 	wanted     Position // a sync up to here has been asked for
 	lastBatch  Position // the end of the last batch that is worth a sync
 	unwritten  int
-	charged    int // This part of unwritten is claimed in the account.
+	charged    int64 // This many bytes have been claimed in the account, ever.
 	generation uint64
 	waiters    []*Waiter
 	counts     journalCounts
@@ -71,7 +71,7 @@ func newJournal(fs disk.FS, dir string, segmentBytes uint32, a *account, log zer
 
 // start appends from end on, in a file that is synced up to there.
 func (j *journal) start(file disk.File, end Position, generation uint64) {
-	j.writer = writer{segments: &j.segments, file: file, segment: end.segment(), paddingBytes: min(maxPaddingBytes, j.segmentBytes/16)}
+	j.writer = writer{segments: &j.segments, account: j.account, file: file, segment: end.segment(), paddingBytes: min(maxPaddingBytes, j.segmentBytes/16)}
 	j.tail, j.written, j.generation = j.cache.add(end), end, generation
 	j.synced.Store(uint64(end))
 	j.loop.Go(j.writeLoop)
@@ -104,9 +104,10 @@ func (j *journal) append(batch []record, wantSync bool) Position {
 // charge claims the bytes that were put since the last call. It is never refused: whoever
 // appends more than the account sets aside has claimed room beforehand.
 func (j *journal) charge() {
-	if j.unwritten > j.charged && j.err == nil {
-		j.account.claimed.Add(int64(j.unwritten - j.charged))
-		j.charged = j.unwritten
+	appended := int64(j.counts.writtenBytes) + int64(j.unwritten)
+	if appended > j.charged && j.err == nil {
+		j.account.claimed.Add(appended - j.charged)
+		j.charged = appended
 	}
 }
 
@@ -319,6 +320,6 @@ func (j *journal) close() {
 
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.account.claimed.Add(-int64(j.charged)) // These bytes will never be written.
-	j.charged = 0
+	j.account.claimed.Add(j.writer.reportedBytes - j.charged) // The rest will never be written.
+	j.charged = j.writer.reportedBytes
 }

@@ -230,7 +230,8 @@ func (s *Store) free() error {
 
 func (s *Store) rewriteSparse(used map[segmentID]int64) (more bool, err error) {
 	m := &s.maintenance
-	searched, longShot, low := 0, false, s.LowOnDisk()
+	searched, longShot := 0, false
+	low := s.account.spare() < 2*s.account.limit.Load() // Stopping at the limit would make the alarm come and go.
 	for _, id := range slices.Sorted(maps.Keys(m.examined)) {
 		if s.replica != nil && id >= m.logFrom {
 			break

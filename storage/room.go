@@ -101,9 +101,6 @@ func (q *Queue) Crowded() bool {
 		return false
 	}
 	a := q.store.account
-	if !a.low.Load() {
-		return false
-	}
 	margin := a.reserve.margin.Load()
 	return a.setAside.Load() > margin/2 && !a.hasRoom(margin/4, forUpkeep)
 }

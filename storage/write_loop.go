@@ -35,6 +35,7 @@ func (j *journal) writeLoop() {
 			j.work.Wait()
 			continue
 		}
+		j.charge() // Marks and seals are too small to be charged when they are put.
 		pieces = j.unwrittenPieces(pieces[:0])
 		checkSpace := j.stall != nil || j.counts.writtenBytes-checkedAt >= spaceCheckBytes
 		if checkSpace {
@@ -92,16 +93,10 @@ func (j *journal) unwrittenPieces(pieces []piece) []piece {
 }
 
 func (j *journal) wrote(pieces []piece, end Position) {
-	bytes := 0
 	for _, p := range pieces {
-		bytes += len(p.bytes)
+		j.unwritten -= len(p.bytes)
+		j.counts.writtenBytes += uint64(len(p.bytes))
 	}
-	// Marks and seals are too small to be charged when they are put.
-	j.charge()
-	j.account.written.Add(int64(min(bytes, j.charged)))
-	j.charged = max(j.charged-bytes, 0)
-	j.unwritten -= bytes
-	j.counts.writtenBytes += uint64(bytes)
 	j.written = end
 	j.cache.evict(end)
 	if j.stall != nil {

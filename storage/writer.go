@@ -27,6 +27,10 @@ type writer struct {
 
 	length       uint32 // of the file, with its padding
 	paddingBytes uint32
+
+	account       *account
+	reported      Position // The account knows that all before it is written.
+	reportedBytes int64
 }
 
 // write may be repeated with the same pieces, and more, after it has failed.
@@ -49,8 +53,22 @@ func (w *writer) write(pieces []piece) error {
 			return fmt.Errorf("cannot write the journal: %w", err)
 		}
 		w.length = max(w.length, p.start.offset()+uint32(len(p.bytes)))
+		w.report(p)
 	}
 	return nil
+}
+
+// report tells the account of each piece as it is written. Otherwise a look at the file
+// system in the middle of a long write would count those bytes as both used and claimed.
+func (w *writer) report(p piece) {
+	end := p.start + Position(len(p.bytes))
+	if end <= w.reported { // A write that failed later on is being repeated.
+		return
+	}
+	bytes := int64(end - max(p.start, w.reported))
+	w.account.written.Add(bytes)
+	w.reported = end
+	w.reportedBytes += bytes
 }
 
 // pad writes zeros ahead of the journal's end, so that the small syncs that follow

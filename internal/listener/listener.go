@@ -12,11 +12,6 @@ import (
 )
 
 // Defaults of the listeners' options.
-// FullBatchBytes is the size at which a connection commits its batch in the middle of a
-// read. One read of small messages for many queues could otherwise take more memory and
-// disk than is left between an alarm and refusals.
-const FullBatchBytes = 2 << 20
-
 const (
 	DefaultFrameBytes        = 128 << 10
 	DefaultHandshakeTimeout  = 10 * time.Second
@@ -52,6 +47,11 @@ func StopReason(cause error) string {
 	}
 	return cause.Error()
 }
+
+// FullBatchBytes is the size at which a connection commits its batch in the middle of a
+// read. One read of small messages for many queues could otherwise take more memory and
+// disk than is left between an alarm and refusals.
+const FullBatchBytes = 2 << 20
 
 // Dropped returns an error if there was no room for one of the messages. A publisher that
 // asks for no outcomes must be told so in another way, or it would go on losing them.
