@@ -16,6 +16,8 @@ const (
 	// processors for the clients.
 	lightBacklog  = 256
 	maxCatchingUp = 4
+	// maxOutWhenTight is about a page of entries, for which a checkpoint always has room.
+	maxOutWhenTight = 500
 	// wantedMillis is how long a basic.get counts as a sign that somebody wants messages.
 	wantedMillis = 60_000
 	// maxWaiting messages that wait out a retry delay pause the deliveries, since
@@ -163,9 +165,12 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 // mustClearTheWay reports whether dead messages are set aside without a bound. While the
 // disk has no room for dead letters, or the topology is too stale to route them, they would
 // otherwise keep consumers from the live messages behind them, and so from freeing space.
+// The disk's account has room set aside for that. If another program has taken it, the
+// checkpoint goes first, since without one nothing is freed at all.
 func (q *queue) mustClearTheWay(now storage.Millis) bool {
 	stuck := q.waitsForRoom() || !q.site.topologyIsCurrent()
-	return stuck && (q.consumers.count > 0 || now-q.lastUsed < wantedMillis)
+	wanted := q.consumers.count > 0 || now-q.lastUsed < wantedMillis
+	return stuck && wanted && !q.site.store.Tight()
 }
 
 // backlog is the number of messages that the queue may have to act on by itself.
@@ -191,7 +196,7 @@ func (q *queue) dispatch() bool {
 	if q.index.Waiting() >= maxWaiting {
 		return false
 	}
-	if q.index.Crowded() {
+	if q.index.Out() >= maxOutWhenTight && q.site.store.Tight() {
 		now := q.vhost.broker.now()
 		q.wakeAt(now, now+retryMillis)
 		return false

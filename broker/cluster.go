@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/carbonmq/carbonmq/internal/cluster"
 	"github.com/carbonmq/carbonmq/storage"
 )
@@ -25,6 +27,8 @@ type clustered struct {
 	ctx     context.Context
 	stop    context.CancelFunc
 	loops   sync.WaitGroup
+
+	largeCommits *semaphore.Weighted
 
 	// The metadata's generation, once its installation has begun and once it has ended.
 	visible, installed atomic.Uint64
@@ -62,7 +66,8 @@ func openNode(o Options) (*Broker, error) {
 	}
 	o.Storage.Log = o.Log
 	c := &clustered{
-		broker: b, options: o, objects: map[storage.ID]sharedObject{}, homes: map[*home]struct{}{},
+		largeCommits: semaphore.NewWeighted(largeCommitsBytes),
+		broker:       b, options: o, objects: map[storage.ID]sharedObject{}, homes: map[*home]struct{}{},
 		stubs: map[storage.ID]target{}, placed: map[cluster.Home]map[storage.ID]target{},
 		leftovers: map[storage.ID]struct{}{}, remotes: map[uint64]*remote{},
 	}

@@ -53,6 +53,11 @@ func (c *clustered) offer(ch *change) (done bool, err error) {
 	if len(records) == 0 {
 		return true, err
 	}
+	room, err := c.claimRoom(records)
+	if err != nil {
+		return false, err
+	}
+	defer room.Release()
 	u := cluster.Update{Generation: c.installed.Load() + 1, LastID: c.lastID, Records: records}
 	if won, err := c.node.Change(u); err != nil {
 		return false, refuse(Unreachable, "the change may or may not be made: %v", err)
@@ -66,6 +71,23 @@ func (c *clustered) offer(ch *change) (done bool, err error) {
 	c.startSweeps(ch.install())
 	c.finishInstalling(u)
 	return true, nil
+}
+
+// claimRoom goes by this node's disk, which stands for all. Deletions need no room.
+func (c *clustered) claimRoom(records []storage.Record) (storage.Room, error) {
+	const copies = 3 // One is in the log, and one in each of two checkpoints.
+	load := storage.Load{Moving: true}
+	for _, r := range records {
+		load.Bytes += copies * len(r.Value)
+	}
+	if load.Bytes == 0 {
+		return storage.Room{}, nil
+	}
+	room, available := c.broker.store.ClaimRoom(load)
+	if !available {
+		return room, refuse(LimitReached, "the disk is too full for more definitions; delete or purge a queue, or make room on the disk")
+	}
+	return room, nil
 }
 
 func (c *clustered) remember(r storage.Record, o object) {

@@ -79,6 +79,15 @@ func (q *queue) bury() {
 // the queue's lock.
 func (q *queue) waitsForRoom() bool { return q.postponed != storage.Load{} }
 
+// waiting counts the messages that are neither ready nor with a consumer, and will stay so
+// for a while. It needs the queue's lock.
+func (q *queue) waiting() int {
+	if q.waitsForRoom() {
+		return q.index.Waiting() + q.index.Doomed()
+	}
+	return q.index.Waiting()
+}
+
 // purgePostponed adds the dead letters that wait for room to a purge, which must free all
 // that it can. It needs the queue's lock.
 func (q *queue) purgePostponed(journal *storage.Batch) (count int) {

@@ -30,7 +30,7 @@ type QueueInfo struct {
 	Ready       int // messages that wait for a consumer
 	ReadyBytes  int64
 	Unsettled   int
-	Waiting     int // requeued messages that wait out a delay
+	Waiting     int // requeued messages that wait out a delay, and dead letters that cannot leave yet
 	Consumers   int
 
 	// In a cluster, Leader is the node that serves the queue, and Members are all that hold it.
@@ -261,7 +261,7 @@ func (c *Client) DeleteQueue(name string, only DeleteIf) (dropped int, err error
 
 func (q *queue) delete(only DeleteIf) (dropped int, err error) {
 	err = q.deleteUnless(func() error {
-		switch dropped = q.index.Ready() + q.index.Waiting(); {
+		switch dropped = q.index.Ready() + q.waiting(); {
 		case q.deleted:
 			return q.vhost.notFound("queue", q.spec.Name)
 		case only.Unused && q.consumers.count > 0:

@@ -1,6 +1,7 @@
 package broker_test
 
 import (
+	"fmt"
 	"strings"
 	"sync"
 	"testing"
@@ -115,5 +116,27 @@ func TestTransactionsOverTwoGroupsCannotFillTheDisksAndStayWhole(t *testing.T) {
 		if large.Ready != small.Ready || large.Ready == 0 || large.Ready == len(batches) {
 			t.Fatalf("of %d transactions, one group has %d and the other %d", len(batches), large.Ready, small.Ready)
 		}
+	})
+}
+
+func TestDeclaresCannotFillAClustersDisks(t *testing.T) {
+	floodCluster(t, func(c *simCluster, _ []string) {
+		f := c.client("b")
+		arguments := table{"note": strings.Repeat(".", 60_000)}
+		var declared []string
+		var err error
+		for err == nil && len(declared) < 200 {
+			name := fmt.Sprint("large", len(declared))
+			if _, _, err = f.DeclareQueue(broker.QueueSpec{Name: name, Durable: true, Arguments: arguments}); err == nil {
+				declared = append(declared, name)
+			}
+		}
+		wantCode(t, err, broker.LimitReached)
+		time.Sleep(10 * time.Second)
+		for _, name := range declared {
+			_, err := f.DeleteQueue(name, broker.DeleteIf{})
+			must(t, err)
+		}
+		time.Sleep(10 * time.Second)
 	})
 }

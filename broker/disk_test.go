@@ -245,3 +245,39 @@ func TestStartLeavesOverdueDeadLettersToTheBackground(t *testing.T) {
 		t.Fatalf("%d dead letters came", info.Ready)
 	}
 }
+
+// No other program takes anything here. The dead letters fill the disk by themselves, and the
+// checkpoint must still hold all those that live messages have to pass.
+func TestPassingExpiredMessagesLeavesRoomForTheCheckpoint(t *testing.T) {
+	const expiring = 100_000
+	f := startOnSmallDisk(t, 16<<20)
+	f.fanOut(20)
+	f.queue("dying", table{"x-dead-letter-exchange": "amq.fanout"})
+	short := to("dying", "x")
+	short.Header.TTL = time.Hour
+	for range expiring / 10_000 {
+		f.send(slices.Repeat([]*draft{short}, 10_000)...)
+		must(t, f.broker.Maintain())
+	}
+	f.fill("dying", "live")
+	c := f.consumer(broker.ConsumerSpec{Queue: "dying"}, 0)
+
+	f.clock.Advance(time.Hour)
+	for range 30 {
+		must(t, f.broker.Maintain())
+		f.clock.Advance(time.Second)
+	}
+	c.SetCredit(1)
+	f.settle(accept, f.want(f.take(c), "live")...)
+	c.Close(release)
+	source, _ := f.Queue("dying")
+	dead, _ := f.Queue("q0")
+	if source.Waiting < expiring/4 || source.Waiting+dead.Ready != expiring {
+		t.Fatalf("%d dead letters wait and %d have left, of %d", source.Waiting, dead.Ready, expiring)
+	}
+
+	f.restart()
+	if source, _ = f.Queue("dying"); source.Ready+source.Waiting+dead.Ready > expiring {
+		t.Fatalf("the acknowledged message is back among %d", source.Ready+source.Waiting)
+	}
+}

@@ -200,7 +200,7 @@ func (q *queue) info() QueueInfo {
 	q.followPolicies()
 	return QueueInfo{
 		QueueSpec: q.spec, VirtualHost: q.vhost.name, Type: q.typeName(), AppliedPolicies: q.policies, Counts: q.counts,
-		Ready: q.index.Ready(), ReadyBytes: q.index.ReadyBytes(), Unsettled: q.index.Out(), Waiting: q.index.Waiting(),
+		Ready: q.index.Ready(), ReadyBytes: q.index.ReadyBytes(), Unsettled: q.index.Out(), Waiting: q.waiting(),
 		Consumers: len(q.consumers.members),
 	}
 }

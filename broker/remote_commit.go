@@ -190,10 +190,30 @@ func (ps parcels) firstError() (err error) {
 	return err
 }
 
+// A batch is copied many times on its way through a leader to the followers, and holds up
+// the links that it is on. So a node has only largeCommitsBytes of large batches under way,
+// or a single one that is larger.
+const (
+	largeCommitBytes  = 1 << 20
+	largeCommitsBytes = 16 << 20
+)
+
+func (c *clustered) awaitTurnForLarge(bytes int) (done func()) {
+	if bytes < largeCommitBytes {
+		return func() {}
+	}
+	weight := int64(min(bytes, largeCommitsBytes))
+	if c.largeCommits.Acquire(c.ctx, weight) != nil { // The node is stopping, so the commit will fail.
+		return func() {}
+	}
+	return func() { c.largeCommits.Release(weight) }
+}
+
 // commitToHomes is Commit for a client of a cluster.
 func (b *Batch) commitToHomes() []Verdict {
 	c := b.client.broker.cluster
 	defer b.Discard()
+	defer c.awaitTurnForLarge(len(b.encoded))()
 	b.verdicts = b.verdicts[:0]
 	for range b.publishes {
 		b.verdicts = append(b.verdicts, Verdict{Kind: Unrouted})
@@ -239,6 +259,7 @@ func (b *Batch) judge(p *parcel) {
 func (b *Batch) commitAllToHomes() error {
 	c := b.client.broker.cluster
 	defer b.Discard()
+	defer c.awaitTurnForLarge(len(b.encoded))()
 	var ps parcels
 	if s := ps.addSettlements(b.work); s != nil {
 		return errLeaseVoid(s.consumer.queue.String())

@@ -166,11 +166,11 @@ func TestTakenEntriesAreLimitedWhenTheCheckpointWouldNotFit(t *testing.T) {
 	f.settleDown()
 	f.batch(func(*Batch) {
 		for _, q := range []*Queue{f.a, f.b} {
-			for q.Peek() != nil && !q.Crowded() {
+			for q.Peek() != nil && !f.Tight() {
 				q.Take()
 			}
 		}
-		if out := f.b.Out(); out < crowdedEntries || f.a.Out()+out >= 2*stored {
+		if out := f.b.Out(); f.a.Out() < pageEntries || f.a.Out()+out >= 2*stored {
 			t.Errorf("%d and %d of %d entries were taken", f.a.Out(), out, stored)
 		}
 	})

@@ -30,9 +30,6 @@ func (q *Queue) compact(writable bool) (more bool) {
 	}
 	q.returned.compact()
 	q.waiting = shrunk(q.waiting)
-	if len(q.doomed) == 0 {
-		q.doomed = nil // Its capacity does not show what was sliced off its front.
-	}
 	spill(q)
 	return false
 }

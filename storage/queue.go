@@ -14,7 +14,7 @@ type Queue struct {
 
 	returned returnedLine // ready entries that have been out
 	waiting  heap[waiting]
-	doomed   []EntryID
+	doomed   doomedLine
 	turns    uint64
 	resumed  bool // replay is over, so the heaps and the counts are kept
 
@@ -51,7 +51,7 @@ func (s *Store) NewQueue(id ID) *Queue {
 // Drop forgets the queue and all that is in it.
 func (q *Queue) Drop() {
 	q.unregister()
-	q.lanes, q.returned, q.waiting, q.doomed = nil, returnedLine{}, nil, nil
+	q.lanes, q.returned, q.waiting, q.doomed = nil, returnedLine{}, nil, doomedLine{}
 	q.ready, q.out, q.readyBytes, q.annotationBytes = 0, 0, 0, 0
 }
 
@@ -66,9 +66,6 @@ func (q *Queue) Out() int { return q.out }
 
 // Waiting is the number of entries that wait for a later time.
 func (q *Queue) Waiting() int { return len(q.waiting) }
-
-// Doomed is the number of doomed entries.
-func (q *Queue) Doomed() int { return len(q.doomed) }
 
 // AnnotationBytes is the memory that the entries' annotations take.
 func (q *Queue) AnnotationBytes() int { return q.annotationBytes }
@@ -156,9 +153,9 @@ func (q *Queue) Take() EntryID {
 // chargeTaken sets room aside when the lane has more taken entries than at any time since
 // the last checkpoint, a page's worth at a time.
 func (q *Queue) chargeTaken(l *lane) {
-	if l.taken.count >= l.takenCharged+crowdedEntries {
+	if l.taken.count >= l.takenCharged+pageEntries {
 		l.takenCharged = l.taken.count
-		q.grown += crowdedEntries * takenBytes
+		q.grown += pageEntries * takenBytes
 		q.chargeGrowth()
 	}
 }
@@ -189,32 +186,6 @@ func (q *Queue) makeReady(id EntryID, t *takenEntry) {
 	t.out = false
 	q.ready, q.readyBytes = q.ready+1, q.readyBytes+int64(t.PayloadBytes)
 	q.returned.push(returned{id, t.history.Copy().turn, t.position})
-}
-
-// Doom dooms an entry that is out. This is not journalled, so it is for reasons
-// that will hold again after a crash.
-func (q *Queue) Doom(id EntryID, fate uint8) {
-	t := q.takenEntry(id)
-	h := t.history.Copy()
-	h.Fate, t.history = fate, &h
-	q.out--
-	q.giveBack(id, t)
-}
-
-// TakeDoomed hands out doomed entries, oldest first, until they add up to maxBytes.
-func (q *Queue) TakeDoomed(dst []Taken, maxBytes int) []Taken {
-	for ; len(q.doomed) > 0 && maxBytes > 0; q.doomed = q.doomed[1:] {
-		q.out++
-		dst = append(dst, q.Taken(q.doomed[0]))
-		maxBytes -= int(dst[len(dst)-1].Size)
-	}
-	return dst
-}
-
-// PutBackDoomed undoes TakeDoomed for entries that cannot be moved yet.
-func (q *Queue) PutBackDoomed(ids []EntryID) {
-	q.out -= len(ids)
-	q.doomed = slices.Insert(q.doomed, 0, ids...)
 }
 
 // Mature makes ready the waiting entries whose time has come. It returns the time

@@ -12,7 +12,7 @@ func (q *Queue) push(id laneID, e Entry) {
 		*l.taken.add(e.Seq) = takenEntry{Entry: e, history: &History{Fate: id.priority()}}
 		q.grown += takenBytes
 		if q.resumed {
-			q.doomed = append(q.doomed, entryID(id, e.Seq))
+			q.doomed.push(entryID(id, e.Seq), 0)
 		}
 		return
 	}
@@ -57,7 +57,7 @@ func (q *Queue) giveBack(id EntryID, t *takenEntry) {
 	t.out = false
 	switch h := t.history.Copy(); {
 	case h.Fate != 0:
-		q.doomed = append(q.doomed, id)
+		q.doomed.push(id, 0)
 	case h.NotBefore != 0:
 		q.waiting.push(waiting{id, h.NotBefore})
 	default:
@@ -112,6 +112,10 @@ func (q *Queue) slack() int {
 	}
 	for _, l := range q.lanes {
 		bytes += l.fresh.slack()
+		// Entries that expire may all have to be taken, so that consumers get past them.
+		if l.fresh.front.Deadline != 0 {
+			bytes += (takenBytes - historyBytes) * l.fresh.count
+		}
 	}
 	return bytes
 }
@@ -146,7 +150,7 @@ func (q *Queue) restore(r *varint.Reader) {
 }
 
 func (q *Queue) resume(crashed bool) {
-	q.resumed, q.doomed = true, nil
+	q.resumed, q.doomed = true, doomedLine{}
 	q.ready, q.out, q.readyBytes, q.annotationBytes = 0, 0, 0, 0
 	for _, l := range q.lanes {
 		if l.next = l.end; crashed {

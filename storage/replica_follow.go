@@ -69,7 +69,11 @@ func (r *Replica) takeNote(rec *record) (note Record) {
 	if rec.kind != recordNote {
 		return note
 	}
-	if note = readNote(rec); note.Value == nil {
+	note = readNote(rec)
+	if growth := len(note.Value) - len(r.notes[note.ID]); growth > 0 {
+		r.setAside(2 * int64(growth)) // Two checkpoints may hold it at once.
+	}
+	if note.Value == nil {
 		delete(r.notes, note.ID)
 	} else {
 		r.notes[note.ID] = note.Value

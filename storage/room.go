@@ -18,8 +18,8 @@ const (
 	// growthFactor is how much is set aside for each byte that an index grows by. A start
 	// writes it to a page again, and two checkpoints may hold it at once.
 	growthFactor = 3
-	// crowdedEntries is about a page, for which a checkpoint has room in any case.
-	crowdedEntries = 500
+	// pageEntries is about the number of entries in a page.
+	pageEntries = 500
 )
 
 // Room is disk space that is claimed for a batch. The zero Room claims nothing.
@@ -94,13 +94,10 @@ func (r *Replica) claimForPeers(bytes int) Room {
 	return room
 }
 
-// Crowded reports whether no more entries should be taken for consumers. Those that are out
-// enlarge the checkpoint, and the disk has hardly room for it as it is.
-func (q *Queue) Crowded() bool {
-	if q.out < crowdedEntries {
-		return false
-	}
-	a := q.store.account
+// Tight reports whether the disk has hardly room for the next checkpoint, because of that
+// checkpoint's size. Taking entries enlarges it, so few should be taken.
+func (s *Store) Tight() bool {
+	a := s.account
 	margin := a.reserve.margin.Load()
 	return a.setAside.Load() > margin/2 && !a.hasRoom(margin/4, forUpkeep)
 }
