@@ -147,6 +147,7 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 			drops.Settle(q.index, id)
 		}
 	}
+	q.countAssigned(nil)
 	q.site.store.Apply(&drops)
 	if q.settings.expires != noLimit && q.consumers.count == 0 {
 		due := q.lastUsed + storage.Millis(q.settings.expires)
@@ -202,10 +203,12 @@ func (q *queue) dispatch() bool {
 		return false
 	}
 	c := q.consumers.next()
-	if c != nil {
-		c.assign(q.index.Take())
+	if c == nil {
+		return false
 	}
-	return c != nil
+	c.assign(q.index.Take())
+	q.countAssigned(c)
+	return true
 }
 
 // wakeAt takes zero for never.

@@ -299,10 +299,15 @@ func (w *work) planPublish(p *publish, now storage.Millis, available bool) Verdi
 // plan ends the leases that are still open.
 func (s *settlement) plan(journal *storage.Batch, now storage.Millis) {
 	q := s.consumer.queue
+	ended := 0
 	for number, lease := range s.consumer.leases.Range(s.first, s.last) {
 		if !q.deleted {
 			q.settle(journal, lease.entry, &s.Settlement, now)
 		}
-		s.consumer.endLease(number)
+		s.consumer.leases.Delete(number)
+		ended++
+	}
+	if ended > 0 {
+		s.consumer.leasesEnded(ended)
 	}
 }

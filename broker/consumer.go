@@ -260,25 +260,29 @@ func (c *Consumer) reconsider() {
 }
 
 func (c *Consumer) endLease(number uint64) {
-	if _, open := c.leases.Remove(number); !open {
-		return
+	if _, open := c.leases.Remove(number); open {
+		c.leasesEnded(1)
 	}
+}
+
+// leasesEnded follows the removal of that many leases.
+func (c *Consumer) leasesEnded(count int) {
 	c.leases.Shrink()
-	c.spec.Shared.free(1)
+	c.spec.Shared.free(count)
 	c.recount()
 	c.reconsider()
 	if !c.cancelled {
 		return
 	}
-	c.client.orphanedLeases.Add(-1)
+	c.client.orphanedLeases.Add(-int64(count))
 	if c.leases.Len() == 0 {
 		c.wakeup.stop()
 	}
 }
 
+// assign must be followed by recount.
 func (c *Consumer) assign(id storage.EntryID) {
 	c.inbox = window.Push(c.inbox, id)
-	c.recount()
 	if len(c.inbox) == 1 {
 		c.pending.Store(true)
 		c.spec.Waker.Wake()

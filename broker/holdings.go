@@ -47,6 +47,20 @@ func (c *Consumer) recount() {
 	}
 }
 
+// countAssigned follows each message that the queue sets aside, and is called with nil after
+// the last. The connection's count is shared between processors, so changing it for each
+// message would cost a twentieth of the speed. A run of messages for one consumer is
+// therefore counted at its end, unless the connection is near its bound.
+func (q *queue) countAssigned(c *Consumer) {
+	if last := q.uncounted; last != c && last != nil {
+		last.recount()
+	}
+	q.uncounted = c
+	if c != nil && c.client.holdings.count.Load() > resumeHeld {
+		c.recount()
+	}
+}
+
 // offer lets each waiting consumer try once.
 func (h *holdings) offer() {
 	h.offering.Store(false)

@@ -35,6 +35,7 @@ type queue struct {
 	attendance attendance
 	watches    map[*Watch]struct{}
 	admission  admission
+	uncounted  *Consumer // Its connection has yet to count what advance is setting aside for it.
 	wakeup     wakeup
 	lastUsed   storage.Millis // when a consumer last left, or it was declared or read
 	postponed  storage.Load   // The disk has no room for these dead letters; it is zero if none wait.

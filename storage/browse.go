@@ -28,7 +28,7 @@ func (q *Queue) Browse(offset, limit int) (entries []Taken) {
 			}
 			continue
 		}
-		if view.returned.first() == nil {
+		if view.returned.isEmpty() {
 			break
 		}
 		id := view.returned.pop()

@@ -105,6 +105,9 @@ func (q *Queue) lane(id laneID) *lane {
 // firstLane returns the lane whose first fresh entry is the next ready one. It returns nil
 // if that is a returned entry, or there is none.
 func (q *Queue) firstLane() *lane {
+	if len(q.lanes) == 1 && q.lanes[0].fresh.hasFront && q.returned.isEmpty() { // This is the usual case.
+		return q.lanes[0]
+	}
 	var best *lane
 	for _, l := range q.lanes {
 		if best != nil && l.id.priority() < best.id.priority() {
@@ -205,7 +208,7 @@ func (q *Queue) Mature(now Millis) Millis {
 // their numbers, so that the settlements that follow make ranges.
 func (q *Queue) takeBack(each func(EntryID)) {
 	q.Mature(1<<63 - 1)
-	if q.returned.first() == nil {
+	if q.returned.isEmpty() {
 		return
 	}
 	for _, l := range q.lanes {

@@ -23,12 +23,13 @@ func (q *Queue) push(id laneID, e Entry) {
 func (q *Queue) settle(id EntryID) {
 	l := q.lane(id.lane())
 	l.takeBefore(q.store, id.seq()+1)
-	if t, found := l.taken.remove(id.seq()); found {
+	if t := l.taken.get(id.seq()); t != nil {
 		l.usage.remove(&t.Entry)
 		q.out--
 		if t.history != nil {
 			q.annotationBytes -= len(t.history.Annotations)
 		}
+		l.taken.remove(id.seq())
 	}
 }
 

@@ -65,6 +65,8 @@ func (l *returnedLine) firstIsRecent() bool {
 	return len(l.recent) > 0 && (len(l.runs) == 0 || l.recent[0].Less(l.runs[0].front))
 }
 
+func (l *returnedLine) isEmpty() bool { return len(l.recent) == 0 && len(l.runs) == 0 }
+
 // first returns nil if the line is empty.
 func (l *returnedLine) first() *returned {
 	switch {

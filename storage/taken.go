@@ -79,26 +79,18 @@ func (s *takenSet) get(seq uint64) *takenEntry {
 	return nil
 }
 
-func (s *takenSet) remove(seq uint64) (removed takenEntry, found bool) {
-	if s.newest != nil {
-		removed, found = s.newest.Remove(seq)
-	}
-	if found {
-		s.count--
+// remove needs the entry to be there.
+func (s *takenSet) remove(seq uint64) {
+	s.count--
+	if s.newest != nil && s.newest.Delete(seq) {
 		s.releaseEmptyWindow()
-		return removed, true
+		return
 	}
 	block, i := s.findInBlocks(seq)
-	if block == nil {
-		return removed, false
-	}
-	removed = block.entries[i]
 	block.entries = slices.Delete(block.entries, i, i+1)
-	s.count--
 	if s.count == 0 {
 		*s = takenSet{}
 	}
-	return removed, true
 }
 
 func (s *takenSet) releaseEmptyWindow() {
@@ -165,7 +157,7 @@ func (s *takenSet) encode() {
 	entries := make([]takenEntry, 0, blockEntries)
 	for seq, t := range s.newest.All() {
 		entries = append(entries, *t)
-		s.newest.Remove(seq)
+		s.newest.Delete(seq)
 		if len(entries) == blockEntries || s.newest.Len() == 0 {
 			block := &takenBlock{entries: entries}
 			block.encode()

@@ -74,7 +74,22 @@ func (w *Window[T]) Remove(number uint64) (value T, ok bool) {
 		return value, false
 	}
 	value = s.value
-	*s = slot[T]{number: number, removed: true}
+	w.clear(s)
+	return value, true
+}
+
+// Delete is Remove for a caller that does not need the value, and spares copying it.
+func (w *Window[T]) Delete(number uint64) bool {
+	s := w.find(number)
+	if s != nil {
+		w.clear(s)
+	}
+	return s != nil
+}
+
+func (w *Window[T]) clear(s *slot[T]) {
+	var none T
+	s.removed, s.value = true, none
 	w.count--
 	if w.count == 0 {
 		w.slots, w.first = w.slots[:0], 0
@@ -85,7 +100,6 @@ func (w *Window[T]) Remove(number uint64) (value T, ok bool) {
 	for w.first < len(w.slots) && w.slots[w.first].removed {
 		w.first++
 	}
-	return value, true
 }
 
 // Shrink gives back the memory of a window that is empty, or holds a small part of what it
@@ -112,7 +126,7 @@ func (w *Window[T]) compact() {
 }
 
 // Range yields the values numbered first to last, inclusive, in order. The
-// loop's body may call Remove and Shrink, but not Append.
+// loop's body may call Remove, Delete and Shrink, but not Append.
 func (w *Window[T]) Range(first, last uint64) iter.Seq2[uint64, *T] {
 	return func(yield func(uint64, *T) bool) {
 		for i := w.search(first); i < len(w.slots) && w.slots[i].number <= last; i++ {
