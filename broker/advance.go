@@ -119,9 +119,10 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 	q.wakeAt(now, q.index.Mature(now))
 	var drops storage.Batch
 	died := 0
+	tight := q.site.store.Tight()
 	for e := q.index.Peek(); e != nil; e = q.index.Peek() {
 		// A TTL of zero ends only after the consumers have had their chance.
-		if !expired(e, now-1) && q.dispatch() {
+		if !expired(e, now-1) && q.mayDispatch(now, tight) && q.dispatch() {
 			continue
 		}
 		reason := message.Expired
@@ -193,15 +194,16 @@ func (q *queue) unused(now storage.Millis) bool {
 	return q.consumers.count == 0 && int64(now-q.lastUsed) >= q.settings.expires
 }
 
-func (q *queue) dispatch() bool {
-	if q.index.Waiting() >= maxWaiting {
-		return false
-	}
-	if q.index.Out() >= maxOutWhenTight && q.site.store.Tight() {
-		now := q.vhost.broker.now()
+// mayDispatch is false while more deliveries would take too much memory or disk.
+func (q *queue) mayDispatch(now storage.Millis, tight bool) bool {
+	if tight && q.index.Out() >= maxOutWhenTight {
 		q.wakeAt(now, now+retryMillis)
 		return false
 	}
+	return q.index.Waiting() < maxWaiting
+}
+
+func (q *queue) dispatch() bool {
 	c := q.consumers.next()
 	if c == nil {
 		return false

@@ -319,8 +319,9 @@ func (c *Consumer) leaseInbox(entries []storage.Taken, limit int) []storage.Take
 			c.spec.Waker.Wake()
 			break
 		}
-		entry := c.queue.index.Taken(id)
-		entries, bytes = append(entries, entry), bytes+int(entry.Size)
+		entries = append(entries, c.queue.index.Taken(id))
+		entry := &entries[len(entries)-1]
+		bytes += int(entry.Size)
 		if entry.Seen {
 			c.queue.counts.Redelivered++
 		}

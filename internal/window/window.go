@@ -88,8 +88,9 @@ func (w *Window[T]) Delete(number uint64) bool {
 }
 
 func (w *Window[T]) clear(s *slot[T]) {
-	var none T
-	s.removed, s.value = true, none
+	number := s.number
+	*s = slot[T]{} // In place, since copying a slot that was just made stalls the processor.
+	s.number, s.removed = number, true
 	w.count--
 	if w.count == 0 {
 		w.slots, w.first = w.slots[:0], 0
