@@ -19,27 +19,6 @@ type QueueSpec struct {
 	Arguments  message.Table
 }
 
-// QueueInfo is a queue's state. Its Arguments always hold x-queue-type, and
-// must not be changed.
-type QueueInfo struct {
-	QueueSpec
-	AppliedPolicies
-	VirtualHost string
-	Type        string // "classic" or "quorum"
-	Counts      QueueCounts
-	Ready       int // messages that wait for a consumer
-	ReadyBytes  int64
-	Unsettled   int
-	Waiting     int // requeued messages that wait out a delay, and dead letters that cannot leave yet
-	Consumers   int
-
-	// In a cluster, Leader is the node that serves the queue, and Members are all that hold it.
-	// Down: it did not answer, so its counts are unknown.
-	Leader  string
-	Members []string
-	Down    bool
-}
-
 // DeleteIf holds the conditions of a delete.
 type DeleteIf struct {
 	Unused bool // a queue has no consumers; an exchange has no bindings

@@ -195,17 +195,6 @@ func (q *queue) deleteIfDeserted() {
 	}
 }
 
-func (q *queue) info() QueueInfo {
-	q.index.Lock()
-	defer q.index.Unlock()
-	q.followPolicies()
-	return QueueInfo{
-		QueueSpec: q.spec, VirtualHost: q.vhost.name, Type: q.typeName(), AppliedPolicies: q.policies, Counts: q.counts,
-		Ready: q.index.Ready(), ReadyBytes: q.index.ReadyBytes(), Unsettled: q.index.Out(), Waiting: q.waiting(),
-		Consumers: len(q.consumers.members),
-	}
-}
-
 // inspect is info for any queue, even a stub. It may count as a use of the queue.
 func (q *queue) inspect(use bool) (QueueInfo, error) {
 	if q.isStub() {
