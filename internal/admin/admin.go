@@ -99,6 +99,9 @@ func (c *call) serve() error {
 			return err
 		}
 	}
+	if err := c.checkQuery(); err != nil {
+		return err
+	}
 	defer c.closeClient()
 	return found.serve(c)
 }

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/json"
@@ -44,17 +45,40 @@ func showBindings(vhost string, bindings []broker.Binding) []binding {
 // propertiesKey tells a binding from the others between the same ends. Tools store
 // it, so it must not change between releases.
 func propertiesKey(b broker.Binding) string {
-	key := strings.ReplaceAll(url.QueryEscape(b.Key), "~", "%7E")
-	if len(b.Arguments) > 0 {
-		// JSON sorts the names and hides the widths, which do not tell bindings apart.
-		encoded, _ := jsontext.Marshal[any](showTable(b.Arguments), json.Marshal) // a shown table always encodes
-		sum := sha256.Sum256(encoded)
-		return key + "~" + base64.RawURLEncoding.EncodeToString(sum[:12])
+	return cmp.Or(encodeKey(b.Key)+argumentsSuffix(b.Arguments), "~")
+}
+
+func encodeKey(key string) string { return strings.ReplaceAll(url.QueryEscape(key), "~", "%7E") }
+
+func argumentsSuffix(arguments message.Table) string {
+	if len(arguments) == 0 {
+		return ""
 	}
-	if key == "" {
-		return "~"
+	// JSON sorts the names and hides the widths, which do not tell bindings apart.
+	encoded, _ := jsontext.Marshal[any](showTable(arguments), json.Marshal) // a shown table always encodes
+	sum := sha256.Sum256(encoded)
+	return "~" + base64.RawURLEncoding.EncodeToString(sum[:12])
+}
+
+// routingKeyIn reads the part of a properties key that stands for the routing key. Tools that
+// make the key themselves encode less than encodeKey does, or nothing. What cannot be decoded
+// is therefore the routing key itself.
+func routingKeyIn(text string) string {
+	key, err := url.QueryUnescape(text)
+	if err != nil {
+		return text
 	}
 	return key
+}
+
+// hasPropertiesKey reports whether text names the binding. What a text means does not depend
+// on which bindings exist, so a repeated DELETE cannot remove a second one.
+func hasPropertiesKey(b broker.Binding, text string) bool {
+	if text == "~" {
+		return b.Key == "" && len(b.Arguments) == 0
+	}
+	key, found := strings.CutSuffix(text, argumentsSuffix(b.Arguments))
+	return found && routingKeyIn(key) == b.Key
 }
 
 func implicitBinding(queue string) broker.Binding {
@@ -87,7 +111,13 @@ func (c *call) bindingsTo(name string, toExchange bool) (bindings []broker.Bindi
 	return append(bindings, explicit...), err
 }
 
+// sendBindings lists none for a missing queue or exchange, because Terraform reads a binding
+// even after its ends have gone.
 func (c *call) sendBindings(bindings []broker.Binding, err error) error {
+	if broker.CodeOf(err) == broker.NotFound {
+		bindings = nil
+		_, err = c.operator.VirtualHosts(c.vhost())
+	}
 	if err != nil {
 		return err
 	}
@@ -123,9 +153,6 @@ func listBindingsToExchange(c *call) error {
 }
 
 func listBindingsFromExchange(c *call) error {
-	if _, err := c.operator.Exchange(c.vhost(), c.exchange()); err != nil {
-		return err
-	}
 	bindings, err := c.bindingsIn(c.vhost())
 	return c.sendBindings(fromSource(bindings, c.exchange()), err)
 }
@@ -163,7 +190,7 @@ func (c *call) findBinding() (broker.Binding, error) {
 		return broker.Binding{}, err
 	}
 	for _, b := range bindings {
-		if propertiesKey(b) == c.param("key") {
+		if hasPropertiesKey(b, c.param("key")) {
 			return b, nil
 		}
 	}
@@ -175,7 +202,7 @@ func getBinding(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.sendObject(binding{showLink(b), c.vhost(), c.param("key")})
+	return c.sendObject(binding{showLink(b), c.vhost(), propertiesKey(b)})
 }
 
 func postBinding(c *call) error {

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/jsontext"
@@ -50,7 +51,8 @@ func exchangeName(inPath string) string {
 	return inPath
 }
 
-func (c *call) queryFlag(name string) bool { return c.query.Get(name) == "true" }
+// queryFlag ignores letter case, since Python and .NET write "True".
+func (c *call) queryFlag(name string) bool { return strings.EqualFold(c.query.Get(name), "true") }
 
 func (c *call) queryNumber(name string, absent int) (int, error) {
 	text := c.query.Get(name)

@@ -148,7 +148,13 @@ func (c caller) want(status int, line, body string) (answer string) {
 // refused checks the status, and that the answer names the cause.
 func (c caller) refused(status int, line, body, cause string) {
 	c.t.Helper()
-	if reason := decode[struct{ Reason string }](c.t, c.want(status, line, body)).Reason; !strings.Contains(reason, cause) {
+	got, header, answer, err := exchange(c.request(line, strings.NewReader(body)))
+	check(c.t, err)
+	if got != status {
+		c.t.Fatalf("%s as %q: got %d %.500s, want %d", line, c.user, got, answer, status)
+	}
+	reason := cmp.Or(header.Get("X-Reason"), decode[struct{ Reason string }](c.t, answer).Reason)
+	if !strings.Contains(reason, cause) {
 		c.t.Errorf("%s: got %q, want a reason with %q", line, reason, cause)
 	}
 }

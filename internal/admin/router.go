@@ -22,10 +22,12 @@ type route struct {
 	// first keeps the body of a user who lacks it unread.
 	tag   string
 	serve func(*call) error
+	// flags are the query parameters of a route that changes something. Each is true or false.
+	flags []string
 }
 
-func on(method, pattern, tag string, serve func(*call) error) route {
-	return route{method, strings.Split(pattern[1:], "/"), tag, serve}
+func on(method, pattern, tag string, serve func(*call) error, flags ...string) route {
+	return route{method, strings.Split(pattern[1:], "/"), tag, serve, flags}
 }
 
 // splitPath splits before it decodes, as names may hold slashes. A name that is not UTF-8

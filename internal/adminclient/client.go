@@ -143,10 +143,15 @@ func (b responseBody) Read(p []byte) (int, error) {
 func refusalOf(response *http.Response) error {
 	text, _ := io.ReadAll(io.LimitReader(response.Body, maxRefusalBytes)) // the status alone will do
 	var body struct{ Reason string }
-	if json.Unmarshal(text, &body) == nil && body.Reason != "" {
-		return &Refusal{response.StatusCode, jsontext.Unescape(body.Reason)}
+	if json.Unmarshal(text, &body) != nil || body.Reason == "" {
+		return fmt.Errorf("%w: %s: %.*s", ErrNotAPI, response.Status, maxQuotedChars, bytes.TrimSpace(text))
 	}
-	return fmt.Errorf("%w: %s: %.*s", ErrNotAPI, response.Status, maxQuotedChars, bytes.TrimSpace(text))
+	// The body of a 404 is the same for every object, and this header says what is missing.
+	reason, err := url.PathUnescape(response.Header.Get("X-Reason"))
+	if err != nil || reason == "" {
+		reason = body.Reason
+	}
+	return &Refusal{response.StatusCode, jsontext.Unescape(reason)}
 }
 
 // Do decodes the response into result, unless that is nil or there is no

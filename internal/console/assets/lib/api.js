@@ -54,7 +54,7 @@ async function request(method, path, query, body) {
   }
   if (response.ok) return text;
 
-  const error = new ApiError(response.status, reasonIn(text) ?? `HTTP ${response.status} ${response.statusText}`);
+  const error = new ApiError(response.status, reasonIn(response, text) ?? `HTTP ${response.status} ${response.statusText}`);
   if (error.status === 401 && token && token === currentSession()?.token) {
     // A missing permission is a 401 too; whoami needs nothing but the login.
     if (path[0] === 'whoami') endSession(error.message);
@@ -64,12 +64,14 @@ async function request(method, path, query, body) {
 }
 
 /**
+ * The body of a 404 is the same for every object, and a header says what is missing.
+ * @param {Response} response
  * @param {string} text
  * @returns {string | undefined}
  */
-function reasonIn(text) {
+function reasonIn(response, text) {
   try {
-    return JSON.parse(text).reason;
+    return decodeURIComponent(response.headers.get('X-Reason') ?? '') || JSON.parse(text).reason;
   } catch {
     return undefined; // a proxy's page
   }
