@@ -9,7 +9,7 @@ import (
 )
 
 // compatibleVersion is the RabbitMQ release whose features clients may assume.
-const compatibleVersion = "4.2.0"
+const compatibleVersion = "4.3.0"
 
 // Identity is what the broker says of itself.
 type Identity struct {

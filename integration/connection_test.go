@@ -31,8 +31,8 @@ func TestBrokerIntroducesItself(t *testing.T) {
 			t.Errorf("property %s is %#v, want a string", key, properties[key])
 		}
 	}
-	if properties["product"] != "CarbonMQ" || properties["version"] != "4.2.0" {
-		t.Errorf("the broker is %v %v, want CarbonMQ 4.2.0", properties["product"], properties["version"])
+	if properties["product"] != "CarbonMQ" || properties["version"] != "4.3.0" {
+		t.Errorf("the broker is %v %v, want CarbonMQ 4.3.0", properties["product"], properties["version"])
 	}
 }
 

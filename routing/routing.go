@@ -18,6 +18,7 @@ const (
 	HeadersType    = "headers"
 	Delayed        = "x-delayed-message"
 	ConsistentHash = "x-consistent-hash"
+	ModulusHash    = "x-modulus-hash"
 	LocalRandom    = "x-local-random"
 )
 
@@ -28,7 +29,7 @@ const delayedTypeArgument = "x-delayed-type"
 type Binding[D any] struct {
 	Destination D
 	// Name is unique to the destination and the same on every start and every
-	// node: consistent hashing places keys by it.
+	// node: the hash exchanges place keys by it.
 	Name      string
 	Key       string
 	Arguments map[string]any
@@ -81,11 +82,13 @@ func New[D any](exchangeType string, arguments map[string]any) (Router[D], error
 		return &headersRouter[D]{}, nil
 	case ConsistentHash:
 		return newConsistentHash[D](arguments)
+	case ModulusHash:
+		return &modulusHash[D]{}, nil
 	case LocalRandom:
 		return &random[D]{}, nil
 	default:
-		return nil, fmt.Errorf("unknown exchange type %s: use %s, %s, %s, %s, %s, %s or %s",
-			describe(exchangeType), Direct, Topic, Fanout, HeadersType, Delayed, ConsistentHash, LocalRandom)
+		return nil, fmt.Errorf("unknown exchange type %s: use %s, %s, %s, %s, %s, %s, %s or %s",
+			describe(exchangeType), Direct, Topic, Fanout, HeadersType, Delayed, ConsistentHash, ModulusHash, LocalRandom)
 	}
 }
 

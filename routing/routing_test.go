@@ -177,6 +177,7 @@ func TestRoutersTellWhatTheyRead(t *testing.T) {
 		{HeadersType, nil, false, false},
 		{ConsistentHash, nil, true, true},
 		{ConsistentHash, table{"hash-header": "account"}, false, false},
+		{ModulusHash, nil, true, true},
 		{LocalRandom, nil, false, false},
 	} {
 		if x := newExchange(t, tc.exchangeType, tc.arguments); x.UsesKey() != tc.key || x.Cacheable() != tc.cacheable {

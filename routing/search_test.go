@@ -25,7 +25,7 @@ func TestSearchAgreesWithMatchingEachKey(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
 		keys := rapid.SliceOfN(spell("a", "b", "c", "1", ""), 1, 30).Draw(r, "keys")
 		search := searchOf(keys, func() bool { return false })
-		for _, kind := range []string{Topic, Direct, Topic, ConsistentHash, Topic, Topic} {
+		for _, kind := range []string{Topic, Direct, Topic, ConsistentHash, Topic, ModulusHash, Topic} {
 			x := newExchange(t, kind, nil)
 			for i, key := range rapid.SliceOfN(spell("a", "b", "1", "", "*", "#"), 0, 12).Draw(r, "bindings") {
 				b := x.bind(fmt.Sprint(i), key, nil)

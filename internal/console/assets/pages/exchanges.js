@@ -33,7 +33,7 @@ const layout = {
 function declare(vhosts) {
   const exchangeName = input({ required: true });
   const vhost = vhostSelect(vhosts);
-  const type = select([...plainTypes, 'x-consistent-hash', 'x-local-random', delayedType]);
+  const type = select([...plainTypes, 'x-consistent-hash', 'x-modulus-hash', 'x-local-random', delayedType]);
   const routesAs = select(plainTypes);
   const routesAsField = field('Routes as', routesAs);
   routesAsField.hidden = true;

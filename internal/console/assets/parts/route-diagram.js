@@ -39,7 +39,7 @@ export const keyColor = (index) => `color-${index % colors}`;
 /** @param {Exchange} exchange */
 function readsKeys({ type, arguments: args }) {
   if (type === 'x-consistent-hash') return args['hash-header'] === undefined;
-  return ['direct', 'topic'].includes(type === 'x-delayed-message' ? String(args['x-delayed-type']).toLowerCase() : type);
+  return ['direct', 'topic', 'x-modulus-hash'].includes(type === 'x-delayed-message' ? String(args['x-delayed-type']).toLowerCase() : type);
 }
 
 /**
