@@ -1,6 +1,9 @@
 package broker
 
-import "github.com/carbonmq/carbonmq/storage"
+import (
+	"github.com/carbonmq/carbonmq/message"
+	"github.com/carbonmq/carbonmq/storage"
+)
 
 // Maintain runs one round of the store's background work.
 func (b *Broker) Maintain() error {
@@ -32,4 +35,13 @@ func (b *Broker) PanicInCommit(name string) {
 	batch := Batch{site: twin.queue.site}
 	batch.remove(twin, 0)
 	batch.whileLocked(nil, storage.Room{}, func(storage.Millis) { panic("tripped") })
+}
+
+// StoreUnchecked writes a metadata record as an earlier release might have.
+func (b *Broker) StoreUnchecked(fields message.Table) error {
+	value, err := message.AppendTable(nil, fields)
+	if err != nil {
+		return err
+	}
+	return b.store.UpdateMetadata([]storage.Record{{ID: b.store.NewID(), Value: value}})
 }

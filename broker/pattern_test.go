@@ -46,3 +46,16 @@ func TestCatastrophicPermissionPatternsRefuseAndStallNobody(t *testing.T) {
 		})
 	}
 }
+
+func TestStoredPatternThatIsNoLongerValidStopsNoStartAndMatchesNothing(t *testing.T) {
+	const mistyped = `^(?![[:digt:]]).*`
+	f := start(t)
+	f.queue("q", nil)
+	must(t, f.broker.StoreUnchecked(table{"kind": "policy", "vhost": "/", "name": "p", "pattern": mistyped, "definition": table{"max-length": 0}}))
+	must(t, f.broker.StoreUnchecked(table{"kind": "permission", "vhost": "/", "user": "guest", "configure": mistyped, "write": ".*", "read": ".*"}))
+	f.restart()
+	_, _, err := f.DeclareQueue(broker.QueueSpec{Name: "new"})
+	wantCode(t, err, broker.AccessRefused)
+	f.fill("q", "kept")
+	f.expect("q", "kept")
+}

@@ -46,7 +46,8 @@ type permission struct {
 	patterns [3]*pattern.Pattern
 }
 
-func (p *permission) compile() (err error) {
+// compile goes on after an invalid pattern, which then grants nothing, and returns the first error.
+func (p *permission) compile() (first error) {
 	expand := strings.NewReplacer("{username}", regexp.QuoteMeta(p.user), "{vhost}", regexp.QuoteMeta(p.vhost.name))
 	for a, source := range p.sources {
 		if source == "" {
@@ -55,11 +56,13 @@ func (p *permission) compile() (err error) {
 		if p.isTopic {
 			source = expand.Replace(source)
 		}
-		if p.patterns[a], err = pattern.Compile(source); err != nil {
-			return refuse(Invalid, "invalid %s pattern for user '%s': %v", access(a), p.user, err)
+		compiled, err := pattern.Compile(source)
+		if err != nil && first == nil {
+			first = refuse(Invalid, "invalid %s pattern for user '%s': %v", access(a), p.user, err)
 		}
+		p.patterns[a] = compiled
 	}
-	return nil
+	return first
 }
 
 // current returns the installed permission whose place p would take.
@@ -122,7 +125,10 @@ func (v *vhost) loadPermission(id objectID, r *record, isTopic bool) (object, er
 		objectID: id, vhost: v, user: r.text("user"), isTopic: isTopic, exchange: r.text("exchange"),
 		sources: [...]string{r.text("configure"), r.text("write"), r.text("read")},
 	}
-	return p, p.compile()
+	if err := p.compile(); err != nil { // An earlier release let it pass, so it must not stop the start.
+		v.broker.log.Warn().Err(err).Str("vhost", v.name).Msg("a stored permission grants nothing until its pattern is corrected")
+	}
+	return p, nil
 }
 
 func (p *permission) install() { p.place(p) }

@@ -146,10 +146,16 @@ func (p *policy) record() message.Table {
 
 func (v *vhost) loadPolicy(id objectID, r *record) (object, error) {
 	priority, _ := message.Integer(r.fields["priority"])
-	return v.newPolicy(id, draftPolicy(Policy{
+	draft := draftPolicy(Policy{
 		Name: r.text("name"), Operator: r.flag("operator"), Pattern: r.text("pattern"),
 		ApplyTo: r.text("apply_to"), Priority: priority, Definition: r.table("definition"),
-	}))
+	})
+	if draft.patternErr != nil { // An earlier release let it pass, so it must not stop the start.
+		v.broker.log.Warn().Err(draft.patternErr).Str("vhost", v.name).Str("policy", draft.Name).
+			Msg("a stored policy governs nothing until its pattern is corrected")
+		draft.pattern, draft.patternErr = pattern.Nothing(), nil
+	}
+	return v.newPolicy(id, draft)
 }
 
 func (p *policy) install() {

@@ -46,12 +46,22 @@ func Compile(expr string) (*Pattern, error) {
 	if linear, err := regexp.Compile(expr); err == nil {
 		return &Pattern{expr: expr, clues: cluesOf(expr), linear: linear, matchesAll: expr == "" || expr == ".*"}, nil
 	}
-	backtracking, err := regexp2.Compile(expr)
+	translated, err := translate(expr)
+	if err != nil {
+		return nil, err
+	}
+	backtracking, err := regexp2.Compile(translated)
 	if err != nil {
 		return nil, err
 	}
 	backtracking.MatchTimeout = timeLimit
 	return &Pattern{expr: expr, clues: cluesOf(expr), backtracking: backtracking}, nil
+}
+
+// Nothing returns a pattern that matches no text.
+func Nothing() *Pattern {
+	const expr = `[^\x00-\x{10FFFF}]`
+	return &Pattern{expr: expr, linear: regexp.MustCompile(expr)}
 }
 
 // Matches reports whether the expression occurs in text. A nil Pattern matches
