@@ -157,6 +157,9 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 		}
 		q.wakeAt(now, due)
 	}
+	if !q.burying { // Otherwise bury does it between two rounds, which keeps the order.
+		q.retryParked(now)
+	}
 	if q.waitsForRoom() {
 		q.wakeAt(now, now+retryMillis)
 		return false
@@ -176,7 +179,7 @@ func (q *queue) mustClearTheWay(now storage.Millis) bool {
 }
 
 // backlog is the number of messages that the queue may have to act on by itself.
-func (q *queue) backlog() int { return q.index.Ready() + q.index.Waiting() + q.index.Doomed() }
+func (q *queue) backlog() int { return q.index.Ready() + q.waiting() }
 
 func expired(e *storage.Entry, now storage.Millis) bool { return e.Deadline != 0 && e.Deadline <= now }
 

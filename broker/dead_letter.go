@@ -47,17 +47,20 @@ func (q *queue) bury() {
 		if !current {
 			break
 		}
+		q.retryParked(broker.now()) // They go first if they can, since they died first.
+		basis := q.routingBasis()
 		f.entries = q.index.TakeDoomed(f.entries[:0], takeBytes)
 		admitted = f.reserve(broker)
 		if !admitted {
 			q.index.PutBackDoomed(f.ids())
 			break
 		}
-		back, postponed := q.deadLetter(f, q.settings.deadLetter)
+		left := q.deadLetter(f, basis.settings)
 		f.unreserve()
 		if !q.deleted {
-			q.index.PutBackDoomed(back)
-			q.postponed = postponed
+			q.index.PutBackDoomed(left.back)
+			q.postponed = left.postponed
+			q.park(left.unroutable, basis)
 		}
 	}
 	q.burying = false
@@ -72,6 +75,8 @@ func (q *queue) bury() {
 		q.wakeAt(now, now+memoryRetryMillis)
 	case q.index.Doomed() > 0:
 		q.wakeAt(now, now)
+	case q.index.Parked() > 0:
+		q.wakeAt(now, now+retryMillis)
 	}
 }
 
@@ -79,22 +84,18 @@ func (q *queue) bury() {
 // the queue's lock.
 func (q *queue) waitsForRoom() bool { return q.postponed != storage.Load{} }
 
-// waiting counts the messages that are neither ready nor with a consumer, and will stay so
-// for a while. It needs the queue's lock.
-func (q *queue) waiting() int {
-	if q.waitsForRoom() {
-		return q.index.Waiting() + q.index.Doomed()
-	}
-	return q.index.Waiting()
-}
+// waiting counts the messages that are neither ready nor with a consumer. It needs the
+// queue's lock.
+func (q *queue) waiting() int { return q.index.Waiting() + q.index.Doomed() + q.index.Parked() }
 
-// purgePostponed adds the dead letters that wait for room to a purge, which must free all
-// that it can. It needs the queue's lock.
-func (q *queue) purgePostponed(journal *storage.Batch) (count int) {
-	if !q.waitsForRoom() {
+// purgeStuck adds the dead letters that wait for room or for a route to a purge, which must
+// free all that it can. It needs the queue's lock.
+func (q *queue) purgeStuck(journal *storage.Batch) (count int) {
+	if !q.waitsForRoom() && q.index.Parked() == 0 {
 		return 0
 	}
 	q.postponed = storage.Load{}
+	q.index.Unpark()
 	var entries []storage.Taken
 	for q.index.Doomed() > 0 {
 		entries = q.index.TakeDoomed(entries[:0], takeBytes)
@@ -106,9 +107,15 @@ func (q *queue) purgePostponed(journal *storage.Batch) (count int) {
 	return count
 }
 
-// deadLetter needs the queue's lock, and releases it while it works. It returns the entries
-// for which the disk has no room, and the room that the first of them need.
-func (q *queue) deadLetter(f *fetch, settings deadLetterSettings) (back []storage.EntryID, postponed storage.Load) {
+// leftovers are the dead letters of one round that have not left their queue.
+type leftovers struct {
+	back       []storage.EntryID // The disk has no room for these.
+	postponed  storage.Load      // This is the room that the first of them need.
+	unroutable []storage.EntryID // These must not be dropped, and have no route.
+}
+
+// deadLetter needs the queue's lock, and releases it while it works.
+func (q *queue) deadLetter(f *fetch, settings deadLetterSettings) (left leftovers) {
 	q.index.Unlock()
 	defer q.index.Lock()
 	v := q.vhost
@@ -128,6 +135,10 @@ func (q *queue) deadLetter(f *fetch, settings deadLetterSettings) (back []storag
 		}
 		deaths := q.recordDeath(m, entry, settings, now)
 		route, err := r.batch.router.route(v, m, deadLettering)
+		if settings.atLeastOnce && (err != nil || len(route.targets) == 0) {
+			left.unroutable = append(left.unroutable, entry.ID)
+			continue
+		}
 		if err != nil {
 			v.broker.sparseLog.Warn().Str("vhost", v.name).Str("queue", q.spec.Name).Str("exchange", settings.exchange).
 				Msg("dead letters are dropped, because the dead-letter exchange does not exist")
@@ -138,8 +149,9 @@ func (q *queue) deadLetter(f *fetch, settings deadLetterSettings) (back []storag
 		route.count()
 		r.move(entry.ID, m, route, settings.atLeastOnce)
 	}
-	back = r.finish(f.entries[i:])
-	return back, r.postponed
+	left.back = r.finish(f.entries[i:])
+	left.postponed = r.postponed
+	return left
 }
 
 // recordDeath turns m into the message that goes to the dead-letter exchange.

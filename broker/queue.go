@@ -39,8 +39,9 @@ type queue struct {
 	wakeup     wakeup
 	lastUsed   storage.Millis // when a consumer last left, or it was declared or read
 	postponed  storage.Load   // The disk has no room for these dead letters; it is zero if none wait.
-	burying    bool           // one at a time, which keeps dead letters in order
-	closing    bool           // its deletion is on its way to disk; it takes no messages or consumers
+	parking    parking
+	burying    bool // one at a time, which keeps dead letters in order
+	closing    bool // its deletion is on its way to disk; it takes no messages or consumers
 	deleted    bool
 
 	policyMatch policyMatch // What settings and policies follow from; under the same lock.
@@ -232,7 +233,7 @@ func (q *queue) purge() (int, error) {
 	}
 	count := q.index.Ready() + q.index.Waiting()
 	var journal storage.Batch
-	count += q.purgePostponed(&journal)
+	count += q.purgeStuck(&journal)
 	journal.Purge(q.index)
 	q.site.store.Apply(&journal)
 	return count, nil

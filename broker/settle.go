@@ -16,17 +16,29 @@ func (q *queue) settle(journal *storage.Batch, id storage.EntryID, s *Settlement
 		journal.Settle(q.index, id)
 		return
 	}
-	h := q.index.Taken(id).History.Copy()
+	taken := q.index.Taken(id)
+	h := taken.History.Copy()
 	h.Deliveries++
 	failed := s.Failed || s.Outcome == Abandon && !q.settings.quorum
 	if failed {
 		h.Failures++
+	}
+	notBefore := q.settings.retryAt(now, failed, h.Failures)
+	if s.NotBefore != 0 {
+		notBefore = min(storage.Millis(s.NotBefore), now+maxMillis)
+	}
+	if notBefore <= now {
+		notBefore = 0
 	}
 	switch {
 	case s.Outcome == Reject:
 		h.Fate = uint8(message.Rejected)
 	case failed && int64(h.Failures) > q.settings.deliveryLimit:
 		h.Fate = uint8(message.DeliveryLimit)
+	case taken.Deadline == now && notBefore == 0:
+		// In the millisecond of its deadline a message may still be delivered, so that a TTL
+		// of zero gives consumers one chance. This one has had it.
+		h.Fate = uint8(message.Expired)
 	}
 	if h.Fate != 0 {
 		q.counts.Died++
@@ -36,13 +48,7 @@ func (q *queue) settle(journal *storage.Batch, id storage.EntryID, s *Settlement
 		return
 	}
 	h.Ahead = q.settings.quorum
-	h.NotBefore = q.settings.retryAt(now, failed, h.Failures)
-	if s.NotBefore != 0 {
-		h.NotBefore = min(storage.Millis(s.NotBefore), now+maxMillis)
-	}
-	if h.NotBefore <= now {
-		h.NotBefore = 0
-	}
+	h.NotBefore = notBefore
 	if s.Annotations != "" {
 		h.Annotations = q.annotate(h.Annotations, s.Annotations)
 	}

@@ -29,6 +29,11 @@ func (l *doomedLine) push(id EntryID, fate uint8) {
 	l.ranges = append(l.ranges, doomedRange{id, 1, fate})
 }
 
+func (l *doomedLine) prepend(front doomedLine) {
+	l.ranges = slices.Concat(front.ranges, l.ranges)
+	l.count += front.count
+}
+
 func (l *doomedLine) pop() (id EntryID, fate uint8) {
 	r := &l.ranges[0]
 	id, fate = r.first, r.fate
@@ -81,5 +86,23 @@ func (q *Queue) PutBackDoomed(ids []EntryID) {
 		back.push(id, 0)
 	}
 	q.out -= len(ids)
-	q.doomed = doomedLine{slices.Concat(back.ranges, q.doomed.ranges), back.count + q.doomed.count}
+	q.doomed.prepend(back)
+}
+
+// Parked is the number of doomed entries that Park has put aside. They do not count as doomed.
+func (q *Queue) Parked() int { return q.parked.count }
+
+// Park puts aside entries from TakeDoomed that have nowhere to go, so that others pass them.
+// A restart makes them doomed again.
+func (q *Queue) Park(ids []EntryID) {
+	q.out -= len(ids)
+	for _, id := range ids {
+		q.parked.push(id, 0)
+	}
+}
+
+// Unpark puts the parked entries back, ahead of the other doomed ones.
+func (q *Queue) Unpark() {
+	q.doomed.prepend(q.parked)
+	q.parked = doomedLine{}
 }

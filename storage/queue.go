@@ -15,6 +15,7 @@ type Queue struct {
 	returned returnedLine // ready entries that have been out
 	waiting  heap[waiting]
 	doomed   doomedLine
+	parked   doomedLine
 	turns    uint64
 	resumed  bool // replay is over, so the heaps and the counts are kept
 
@@ -52,6 +53,7 @@ func (s *Store) NewQueue(id ID) *Queue {
 func (q *Queue) Drop() {
 	q.unregister()
 	q.lanes, q.returned, q.waiting, q.doomed = nil, returnedLine{}, nil, doomedLine{}
+	q.parked = doomedLine{}
 	q.ready, q.out, q.readyBytes, q.annotationBytes = 0, 0, 0, 0
 }
 
