@@ -107,8 +107,9 @@ func (c *connection) receiveStartOk(id wire091.MethodID, m *wire091.ConnectionSt
 		c.options.Log.Warn().Err(err).Msg("refusing an AMQP 0-9-1 login")
 		// The specification allows no answer to a mechanism that was not offered.
 		if capabilities[capabilityFailureClose] == true && !errors.Is(err, errNotOffered) {
+			// The words are RabbitMQ's, which clients match on.
 			c.refusal = &wire091.ConnectionClose{Reply: replyTo(id, raise(wire091.AccessRefused,
-				"login with mechanism %.40s was refused; the broker's log says why", m.Mechanism))}
+				"Login was refused using authentication mechanism %.40s. For details see the broker logfile.", m.Mechanism))}
 		}
 		c.phase = refusingLogin
 		c.delay.Start(c.options.loginFailureDelay, c.socket.Wake)

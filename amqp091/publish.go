@@ -27,7 +27,7 @@ type arrival struct {
 
 func (ch *channel) receivePublish(m *wire091.BasicPublish) error {
 	if m.Immediate {
-		return raise(wire091.NotImplemented, "immediate=true: use a message TTL of 0")
+		return raise(wire091.NotImplemented, "immediate=true") // Clients compare the whole text with RabbitMQ's.
 	}
 	a := &ch.arrival
 	a.awaited, a.mandatory = wire091.FrameHeader, m.Mandatory

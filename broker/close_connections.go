@@ -5,6 +5,9 @@ import (
 	"errors"
 )
 
+// defaultCloseReason has RabbitMQ's words, by which clients tell an operator's close from a fault.
+const defaultCloseReason = "Closed via management plugin"
+
 // CloseConnectionsOf ends all of the user's own connections or, for an administrator,
 // anyone's.
 func (o *Operator) CloseConnectionsOf(user, reason string) error {
@@ -16,7 +19,7 @@ func (o *Operator) CloseConnectionsOf(user, reason string) error {
 	clients, err := o.clients(AllVirtualHosts, TagAdministrator)
 	for _, c := range clients {
 		if c.login.user == user {
-			c.stop(errors.New(cmp.Or(reason, "closed by an operator")))
+			c.stop(errors.New(cmp.Or(reason, defaultCloseReason)))
 		}
 	}
 	return err

@@ -125,7 +125,7 @@ func (o *Operator) CloseConnection(name, reason string) error {
 	clients, err := o.clients(AllVirtualHosts, TagAdministrator)
 	for _, c := range clients {
 		if c.name() == name {
-			c.stop(errors.New(cmp.Or(reason, "closed by an operator")))
+			c.stop(errors.New(cmp.Or(reason, defaultCloseReason)))
 			return nil
 		}
 	}

@@ -105,7 +105,7 @@ func (q *queue) redeclare(by *Client, spec QueueSpec) error {
 		return err
 	}
 	if spec.Exclusive != q.spec.Exclusive {
-		return refuse(Locked, "cannot obtain exclusive access to %s: it was declared with exclusive=%t", q, q.spec.Exclusive)
+		return q.lockedError()
 	}
 	spec.Arguments = q.vhost.withQueueType(spec)
 	if _, err := parseArguments(q, spec.Arguments); err != nil {
@@ -125,9 +125,16 @@ func (q *queue) redeclare(by *Client, spec QueueSpec) error {
 
 func (q *queue) checkOwner(c *Client) error {
 	if q.owner != nil && q.owner != c {
-		return refuse(Locked, "cannot obtain exclusive access to locked %s: it belongs to another connection", q)
+		return q.lockedError()
 	}
 	return nil
+}
+
+// lockedError has RabbitMQ's words. Its AMQP 1.0 Java client looks for both sentences to
+// learn that its own lost connection may still hold the queue, and only then tries again.
+func (q *queue) lockedError() error {
+	return refuse(Locked, "cannot obtain exclusive access to locked %s. It could be originally declared on another connection "+
+		"or the exclusive property value does not match that of the original declaration.", q)
 }
 
 // usableQueue finds a queue that the client has that access to, and that is not
