@@ -30,9 +30,21 @@ func (ch *channel) setPrefetch(m *wire091.BasicQos) error {
 		ch.shared.SetLimit(int(m.PrefetchCount))
 	default:
 		ch.prefetch = int(m.PrefetchCount)
+		if ch.conn.expectsLivePrefetch() {
+			for _, c := range ch.consumers {
+				c.queue.SetPrefetch(ch.prefetch)
+			}
+		}
 	}
 	return nil
 }
+
+// expectsLivePrefetch reports whether a basic.qos that is not global must reach the running
+// consumers too, as the specification says. RabbitMQ applies it to later ones only, and most
+// clients count on that. But Celery, whose library is py-amqp, expects RabbitMQ's rule only
+// of a product of that name. It raises the prefetch for each task that it holds for later,
+// and stalls if its consumer does not follow.
+func (c *connection) expectsLivePrefetch() bool { return c.product == "py-amqp" }
 
 func (ch *channel) consume(m *wire091.BasicConsume) error {
 	c := &consumer{channel: ch, tag: m.ConsumerTag, noAck: m.NoAck}

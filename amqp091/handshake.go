@@ -43,6 +43,7 @@ type handshake struct {
 	login         broker.Login
 	mechanism     string
 	peer          message.Table // an excerpt of the client's properties
+	product       string        // the name of its library
 	tuned         wire091.ConnectionTuneOk
 	cancelNotify  bool // the client understands a basic.cancel from us
 	blockedNotify bool // and connection.blocked
@@ -94,6 +95,8 @@ func (c *connection) receiveStartOk(id wire091.MethodID, m *wire091.ConnectionSt
 	capabilities, _ := m.ClientProperties["capabilities"].(map[string]any)
 	c.cancelNotify = capabilities[capabilityCancelNotify] == true
 	c.blockedNotify = capabilities[capabilityBlocked] == true
+	product, _ := m.ClientProperties["product"].(string)
+	c.product = listener.Clip(product)
 	if name, ok := m.ClientProperties["connection_name"].(string); ok {
 		c.options.Log = c.options.Log.With().Str("connection_name", listener.Clip(name)).Logger()
 	}

@@ -171,14 +171,15 @@ func (c *Consumer) info(connection ConnectionInfo) ConsumerInfo {
 	s := &c.spec
 	info := ConsumerInfo{
 		Connection: connection, Queue: c.queue.spec.Name, Tag: s.Tag, Arguments: s.Arguments,
-		Prefetch: s.Prefetch, Priority: s.Priority, Presettled: s.Presettled, Exclusive: s.Exclusive, Active: c.active.Load(),
+		Priority: s.Priority, Presettled: s.Presettled, Exclusive: s.Exclusive, Active: c.active.Load(),
 	}
 	if s.Channel != nil {
 		info.Channel = s.Channel.number
 	}
 	c.queue.index.Lock()
 	defer c.queue.index.Unlock()
-	if info.Unsettled = c.leases.Len(); c.timeout() != noLimit {
+	info.Prefetch, info.Unsettled = s.Prefetch, c.leases.Len()
+	if c.timeout() != noLimit {
 		info.Timeout = time.Duration(c.timeout()) * time.Millisecond
 	}
 	return info

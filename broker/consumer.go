@@ -178,6 +178,23 @@ func (c *Consumer) SetCredit(n int) {
 	c.reconsider()
 }
 
+// SetPrefetch replaces the Prefetch of the consumer's spec. If the consumer holds more than
+// that, it keeps them, and gets no more until it is below the new bound.
+func (c *Consumer) SetPrefetch(n int) {
+	if c.spec.Presettled {
+		return
+	}
+	if c.remote != nil {
+		c.remote.locked(func() { c.spec.Prefetch = max(n, 0) })
+		c.remote.announce() // The next request for messages carries the new bound.
+		return
+	}
+	defer c.spec.Shared.share()
+	c.queue.index.Lock()
+	defer c.queue.unlock()
+	c.setPrefetch(max(n, 0))
+}
+
 // Drain sets the credit to zero, unless Take still has messages; then the Waker
 // has been woken, and Drain must be tried again after Take.
 func (c *Consumer) Drain() (drained bool) {
@@ -223,6 +240,17 @@ func (c *Consumer) Err() error {
 }
 
 // The methods below need the queue's lock.
+
+// setPrefetch gives back to the queue what was set aside beyond the new bound.
+func (c *Consumer) setPrefetch(n int) {
+	if n == c.spec.Prefetch {
+		return
+	}
+	c.spec.Prefetch = n
+	room := cmp.Or(n, maxUnsettled) - c.leases.Len()
+	c.trimInbox(max(room, 0))
+	c.reconsider()
+}
 
 // ownRoom is the number of messages that its credit and its prefetch leave room for.
 func (c *Consumer) ownRoom() int {

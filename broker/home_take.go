@@ -24,7 +24,7 @@ var errOtherOpening = refuse(Unreachable, "the queue's leader has changed")
 func (a *attachment) take(limit, prefetch int) (fields, error) {
 	c := a.consumer
 	c.queue.index.Lock()
-	c.spec.Prefetch = prefetch
+	c.setPrefetch(prefetch)
 	c.queue.unlock()
 	f := fetchPool.Get()
 	defer f.release()
