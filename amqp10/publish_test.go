@@ -88,7 +88,6 @@ func TestEarlierOutcomesPrecedeTheDetach(t *testing.T) {
 		text      string
 	}{
 		{nil, []byte("garbage"), wire10.CondDecodeError, "malformed"},
-		{nil, to("/queues/q"), wire10.CondDecodeError, "no body"},
 		{nil, tooDeep, wire10.CondDecodeError, "64"},
 		{nil, durable("m", section(wire10.DescProperties, []any{nil, []byte("boss")})), wire10.CondUnauthorizedAccess, "boss"},
 		{func(p *wire10.Transfer) { p.Settled = true }, durable("m"), wire10.CondInvalidField, "snd-settle-mode"},

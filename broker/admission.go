@@ -53,16 +53,26 @@ func (q *queue) keeps(p *publish) bool {
 // target reserves the message's place in the queue.
 func (q *queue) target(p *publish, now storage.Millis) storage.Target {
 	q.counts.Published++
-	priority, ttl := p.priority, q.settings.messageTTL
+	priority := p.priority
 	if !p.hasPriority && q.settings.quorum {
 		priority = quorumPriority
 	}
+	return q.index.Reserve(min(priority, q.settings.maxPriority), q.keeps(p), q.deadline(p, now))
+}
+
+// deadline is when a message that arrives now expires, or zero if it never does. It is in the
+// past for one whose expiry time has gone by, so that not even a waiting consumer gets that.
+func (q *queue) deadline(p *publish, now storage.Millis) storage.Millis {
+	ttl := q.settings.messageTTL
 	if p.hasTTL {
 		ttl = min(ttl, p.ttl.Milliseconds())
 	}
-	var deadline storage.Millis
-	if ttl != noLimit {
-		deadline = now + storage.Millis(ttl)
+	// Clients say "never" with a time that is too far off for a timer.
+	if left := int64(p.expiry - now); p.expiry != 0 && left <= maxMillis {
+		ttl = min(ttl, left)
 	}
-	return q.index.Reserve(min(priority, q.settings.maxPriority), q.keeps(p), deadline)
+	if ttl == noLimit {
+		return 0
+	}
+	return now + storage.Millis(ttl)
 }

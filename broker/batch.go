@@ -64,6 +64,7 @@ type publish struct {
 	priority        uint8
 	hasTTL          bool
 	ttl             time.Duration
+	expiry          storage.Millis // The message's absolute expiry time, or zero.
 	delay           time.Duration
 	// mandatory: a transaction fails if a queue has been deleted since routing.
 	mandatory bool
@@ -167,6 +168,7 @@ func (b *Batch) add(m *message.Message, r *route) {
 	p := &w.publishes[earlier]
 	p.payloadBytes, p.durable, p.delay = m.PayloadBytes, m.Durable, r.delay
 	p.hasPriority, p.priority, p.hasTTL, p.ttl = m.HasPriority, m.Priority, m.HasTTL, m.TTL
+	p.expiry = storage.Millis(m.ExpiryMillis())
 	if len(r.targets) > 0 {
 		p.encoded.from = len(w.encoded)
 		w.encoded = m.AppendStored(w.encoded)

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/carbonmq/carbonmq/internal/cluster"
+	"github.com/carbonmq/carbonmq/message"
 	"github.com/carbonmq/carbonmq/storage"
 )
 
@@ -155,15 +156,29 @@ func (h *home) readPublishes(b *Batch, r *reader) {
 		if same := r.Bool(); !same {
 			routes = h.readTargets(b.work, r)
 		}
-		p := publish{
-			durable: r.Bool(), hasPriority: r.Bool(), hasTTL: r.Bool(), owed: r.Bool(), priority: uint8(r.Uint()),
-			ttl: time.Duration(r.Uint()), delay: time.Duration(r.Uint()), payloadBytes: int(r.Uint()), routes: routes,
+		p := publish{routes: routes, durable: r.Bool(), hasPriority: r.Bool(), hasTTL: r.Bool(), owed: r.Bool()}
+		priority := r.Uint()
+		p.priority = uint8(priority)
+		p.ttl, p.delay = time.Duration(r.Uint()), time.Duration(r.Uint())
+		p.payloadBytes = int(r.Uint())
+		stored := r.Bytes()
+		if priority&hasExpiry != 0 {
+			p.expiry = storedExpiry(stored)
 		}
 		p.encoded.from = len(b.encoded)
-		b.encoded = append(b.encoded, r.Bytes()...)
+		b.encoded = append(b.encoded, stored...)
 		p.encoded.to = len(b.encoded)
 		b.publishes = append(b.publishes, p)
 	}
+}
+
+// storedExpiry is zero for a message that cannot be decoded, which its reader will report.
+func storedExpiry(stored []byte) storage.Millis {
+	var m message.Message
+	if m.DecodeStored(stored) != nil {
+		return 0
+	}
+	return storage.Millis(m.ExpiryMillis())
 }
 
 // readTargets leaves out what has been deleted.

@@ -152,7 +152,8 @@ func (q *queue) shortenTTL(m *message.Message, deadline storage.Millis) {
 	queueTTL := q.settings.messageTTL
 	q.index.Unlock()
 	own := m.TTL.Milliseconds()
-	// The deadline is the time of its arrival and the shorter of the two TTLs.
+	// The deadline is the time of its arrival and the shorter of the two TTLs. If it is an
+	// absolute expiry time instead, the TTL comes out too short, but never ends before that time.
 	arrived := deadline - storage.Millis(min(own, queueTTL))
 	age := int64(q.vhost.broker.now() - arrived)
 	m.TTL = time.Duration(own-min(max(age, 0), own)) * time.Millisecond

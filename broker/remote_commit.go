@@ -83,6 +83,10 @@ type parcel struct {
 	err   error
 }
 
+// hasExpiry is a flag above the eight bits of a publish's priority. It tells the home to read
+// the absolute expiry time from the message. A node that does not know the flag drops it.
+const hasExpiry = 1 << 8
+
 func (p *parcel) addPublish(w *work, i int) {
 	pub := &w.publishes[i]
 	same := len(p.publishes) > 0 && p.routes == pub.routes
@@ -101,8 +105,12 @@ func (p *parcel) addPublish(w *work, i int) {
 	if need := len(stored) + 64; cap(p.encoded)-len(p.encoded) < need {
 		p.encoded = slices.Grow(p.encoded, max(need, len(p.encoded))) // append would grow by only a quarter
 	}
+	priority := uint64(pub.priority)
+	if pub.expiry != 0 {
+		priority |= hasExpiry
+	}
 	p.encoded = append(p.encoded.bool(pub.durable, pub.hasPriority, pub.hasTTL, pub.owed).
-		uint(uint64(pub.priority), uint64(pub.ttl), uint64(pub.delay), uint64(pub.payloadBytes), uint64(len(stored))), stored...)
+		uint(priority, uint64(pub.ttl), uint64(pub.delay), uint64(pub.payloadBytes), uint64(len(stored))), stored...)
 	p.publishes = append(p.publishes, i)
 }
 

@@ -202,6 +202,10 @@ func (c *content) convertApplicationProperties(d *wire10.Decoder) {
 
 func (c *content) convertBody(d *wire10.Decoder, payloadBytes int) {
 	sections := d.Rest()
+	if !d.More() || enterSection(d, wire10.DescFooter) {
+		c.body = sections[:0] // The message has no body.
+		return
+	}
 	if !enterSection(d, wire10.DescData) {
 		c.body, c.properties.Type = sections, []byte(typeAMQP10)
 		return

@@ -30,6 +30,8 @@ type Message struct {
 	Priority    uint8
 	HasTTL      bool
 	TTL         time.Duration // whole milliseconds
+	// lacksExpiry spares ExpiryMillis the search. Only a scan knows it; it is not stored.
+	lacksExpiry bool
 
 	// Head is AMQP 1.0's message-annotations section, empty if there is none,
 	// or AMQP 0-9-1's property flags and properties.

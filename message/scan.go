@@ -23,16 +23,18 @@ type Scanner struct {
 // empty for the caller to fill. The slices of m are valid until the next Scan,
 // and for no longer than encoded is.
 //
+// The standard demands a body, but clients leave it out when it is empty, so any section
+// may be missing.
+//
 // A *KeysError means that the message is well formed but its x-cc or x-bcc is
 // not; To and Subject are then set all the same. Any other error means
 // that the message cannot be decoded.
 func (s *Scanner) Scan(m *Message, encoded []byte) error {
 	s.reset(len(encoded))
-	*m = Message{Format: AMQP10}
+	*m = Message{Format: AMQP10, lacksExpiry: true}
 	var d wire10.Decoder
 	d.Begin(encoded)
 	var previous uint64
-	hasBody := false
 	for d.More() {
 		start := d.Offset()
 		section := d.Descriptor()
@@ -54,7 +56,6 @@ func (s *Scanner) Scan(m *Message, encoded []byte) error {
 			scanApplicationProperties(&d)
 		case wire10.DescData, wire10.DescSequence, wire10.DescValue:
 			m.PayloadBytes += scanBody(&d, section)
-			hasBody = true
 		default:
 			checkAnnotations(&d)
 		}
@@ -62,9 +63,6 @@ func (s *Scanner) Scan(m *Message, encoded []byte) error {
 			return fmt.Errorf("%s section: %w", sectionName(section), err)
 		}
 		previous = section
-	}
-	if !hasBody {
-		d.Failf("message has no body section")
 	}
 	if err := d.Err(); err != nil {
 		return err
@@ -146,11 +144,11 @@ func (s *Scanner) scanProperties(d *wire10.Decoder, m *Message) {
 	}
 	s.To, s.Subject = d.Text(), d.Text()
 	if d.More() {
-		d.Text()      // reply-to
-		d.Skip()      // correlation-id
-		d.Text()      // content-type
-		d.Text()      // content-encoding
-		d.Timestamp() // absolute-expiry-time
+		d.Text() // reply-to
+		d.Skip() // correlation-id
+		d.Text() // content-type
+		d.Text() // content-encoding
+		m.lacksExpiry = readExpiry(d) == 0
 		d.Timestamp() // creation-time
 		d.Text()      // group-id
 		d.Uint()      // group-sequence

@@ -129,8 +129,6 @@ func malformedMessages() map[string][]byte {
 	footer := mapSection(wire10.DescFooter)
 	withBody := func(section []byte) []byte { return append(section, dataSection...) }
 	return map[string][]byte{
-		"no body section":                         slices.Concat(header, footer),
-		"message has no body":                     nil,
 		"header section cannot follow data":       slices.Concat(dataSection, header),
 		"header section cannot follow header":     slices.Concat(header, header, dataSection),
 		"amqp-value section cannot follow data":   slices.Concat(dataSection, value),
