@@ -58,11 +58,11 @@ func TestRefusedAttachLeavesTheSessionUsable(t *testing.T) {
 	equal(t, len(r.admin.Queues()), 2)
 }
 
-func TestSourceComesBackWithOutcomesAndWithoutSelectors(t *testing.T) {
+func TestSourceComesBackWithOutcomesAndWithoutEmptySelectors(t *testing.T) {
 	p := newRig(t, "q").session()
 	reply := p.attach(with(receiving(0, "/queues/q"), func(a *wire10.Attach) {
 		a.Source.Outcomes, a.Source.ExpiryPolicy = outcomes, "LINK_DETACH"
-		a.Source.Filter = field("jms-selector", wire10.Described{Descriptor: uint64(0x468c00000004), Value: "a = 1"})
+		a.Source.Filter = field("jms-selector", wire10.Described{Descriptor: uint64(0x468c00000004), Value: ""})
 	}))
 	equal(t, bytes.Contains(reply.Append(nil), wire10.AppendSymbolArray(nil, outcomes)), true)
 	equal(t, len(reply.Source.Filter), 0)
@@ -84,7 +84,7 @@ func TestVersion1Addresses(t *testing.T) {
 	p.wantOutcome(p.publish(0, durable("declared")), wire10.DescAccepted)
 	r.wantHeld("fresh", 1, 0)
 
-	p.publishTo(1, "/queue/existing") // durable, unlike what the terminus asks for
+	p.publishTo(1, "/queue/existing")
 	p.publishTo(2, "/queue")
 	p.wantOutcome(p.publish(2, durable("", section(wire10.DescProperties, []any{nil, nil, nil, "existing"}))), wire10.DescAccepted)
 	r.wantHeld("existing", 1, 0)

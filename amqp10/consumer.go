@@ -1,13 +1,11 @@
 package amqp10
 
 import (
-	"errors"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/carbonmq/carbonmq/broker"
-	"github.com/carbonmq/carbonmq/internal/address"
 	"github.com/carbonmq/carbonmq/internal/listener"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 	"github.com/carbonmq/carbonmq/message"
@@ -26,9 +24,6 @@ type consumer struct {
 }
 
 func attachConsumer(s *sender, p, reply *wire10.Attach) (*consumer, error) {
-	if err := checkSource(p.Source); err != nil {
-		return nil, err
-	}
 	spec, err := consumerSpec(p.Properties)
 	if err != nil {
 		return nil, err
@@ -42,7 +37,7 @@ func attachConsumer(s *sender, p, reply *wire10.Attach) (*consumer, error) {
 	reply.Target = p.Target
 	reply.Source = &wire10.Source{
 		Terminus:         terminus,
-		DistributionMode: "move",
+		DistributionMode: distributionMove,
 		DefaultOutcome:   wire10.DeliveryState{Code: wire10.DescReleased},
 		Outcomes:         p.Source.Outcomes,
 	}
@@ -54,8 +49,14 @@ func attachConsumer(s *sender, p, reply *wire10.Attach) (*consumer, error) {
 
 // consumerSpec reads the properties of an attach.
 func consumerSpec(properties wire10.Fields) (broker.ConsumerSpec, error) {
-	priority, _ := properties.Get("rabbitmq:priority").(int32)
-	spec := broker.ConsumerSpec{Priority: int(priority), PauseOnTimeout: true}
+	spec := broker.ConsumerSpec{PauseOnTimeout: true}
+	if value := properties.Get("rabbitmq:priority"); value != nil {
+		priority, ok := message.Integer(value)
+		if !ok || priority < math.MinInt32 || priority > math.MaxInt32 {
+			return spec, invalidField("the property 'rabbitmq:priority' must be an integer from %d to %d", math.MinInt32, math.MaxInt32)
+		}
+		spec.Priority = int(priority)
+	}
 	if value := properties.Get("rabbitmq:consumer-timeout"); value != nil {
 		millis, ok := message.Integer(value) // many clients choose the width for their users
 		if !ok || millis < 0 || millis > math.MaxUint32 {
@@ -71,7 +72,7 @@ func (s *sender) consume(p *wire10.Attach, spec broker.ConsumerSpec) (queue *bro
 	client := s.session.conn.client
 	switch terminus = p.Source.Terminus; {
 	case !terminus.Dynamic:
-		spec.Queue, err = sourceQueue(client, &terminus)
+		spec.Queue, terminus, err = s.openSource(&p.Source.Terminus)
 	case slices.Contains(terminus.Capabilities, capabilityVolatileQueue):
 		return consumeReplies(client, p, spec)
 	default:
@@ -82,47 +83,6 @@ func (s *sender) consume(p *wire10.Attach, spec broker.ConsumerSpec) (queue *bro
 		queue, err = client.Consume(spec)
 	}
 	return queue, terminus, err
-}
-
-// checkSource refuses filter expressions. Other filters, such as JMS selectors,
-// are left out of the reply, which is how their clients learn of it.
-func checkSource(source *wire10.Source) error {
-	for _, outcome := range source.Outcomes {
-		if !slices.Contains(outcomes, outcome) {
-			return notImplemented("the outcome " + string(outcome))
-		}
-	}
-	for _, entry := range source.Filter.Map() {
-		filter, _ := entry.Value.(wire10.Described)
-		switch filter.Descriptor {
-		case wire10.Symbol("amqp:sql-filter"), uint64(0x120),
-			wire10.Symbol("amqp:properties-filter"), uint64(0x173),
-			wire10.Symbol("amqp:application-properties-filter"), uint64(0x174):
-			return notImplemented("filter expressions")
-		}
-	}
-	return nil
-}
-
-// sourceQueue returns the queue to consume from, which a version 1 address may
-// first have to create.
-func sourceQueue(client *broker.Client, t *wire10.Terminus) (string, error) {
-	a, err := address.ParseSource(t.Address)
-	if err != nil {
-		return "", invalidField("%v", err)
-	}
-	if a.Kind == address.Queue {
-		return a.Queue, declareIfMissing(client, a, t)
-	}
-	queue, _, err := client.DeclareQueue(broker.QueueSpec{Durable: t.Durable != 0})
-	if err != nil {
-		return "", err
-	}
-	if err := client.Bind(broker.Binding{Source: a.Exchange, Destination: queue.Name, Key: a.Key}); err != nil {
-		_, undoErr := client.DeleteQueue(queue.Name, broker.DeleteIf{})
-		return "", errors.Join(err, undoErr)
-	}
-	return queue.Name, nil
 }
 
 // overdue is also true when the client has settled deliveries that were.

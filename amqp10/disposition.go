@@ -116,7 +116,7 @@ func modification(state *wire10.DeliveryState) (s broker.Settlement, err error) 
 	}
 	if state.UndeliverableHere {
 		s.Outcome = broker.Reject
-	} else if due := state.MessageAnnotations.Get("x-opt-delivery-time"); due != nil {
+	} else if due := state.MessageAnnotations.Get(annotationDeliveryTime); due != nil {
 		s.NotBefore, err = deliveryTime(due)
 	}
 	return s, err

@@ -6,16 +6,11 @@ import (
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
-const (
-	capabilityTemporaryQueue wire10.Symbol = "temporary-queue"
-	capabilityVolatileQueue  wire10.Symbol = "rabbitmq:volatile-queue"
-
-	expiryLinkDetach wire10.Symbol = "link-detach"
-)
+const capabilityVolatileQueue wire10.Symbol = "rabbitmq:volatile-queue"
 
 var dynamicNodeProperties = wire10.EncodeFields(wire10.Map{
 	{Key: wire10.Symbol("lifetime-policy"), Value: wire10.Described{Descriptor: uint64(wire10.DescDeleteOnClose), Value: []any{}}},
-	{Key: wire10.Symbol("supported-dist-modes"), Value: []wire10.Symbol{"move"}},
+	{Key: wire10.Symbol("supported-dist-modes"), Value: []wire10.Symbol{distributionMove}},
 })
 
 // dynamicTerminus describes a queue that was made for a link and ends with it,
@@ -36,7 +31,11 @@ func attachDynamicTarget(r *receiver, p, reply *wire10.Attach) (*publisher, erro
 		return nil, err
 	}
 	reply.Target = &wire10.Target{Terminus: terminus}
-	return attachPublisher(r, reply.Target)
+	a, err := address.ParseTarget(terminus.Address)
+	if err != nil {
+		return nil, err
+	}
+	return newPublisher(r, a)
 }
 
 // declareTemporaryQueue makes the node that a dynamic terminus asks for, and

@@ -2,7 +2,6 @@ package amqp10
 
 import (
 	"github.com/carbonmq/carbonmq/broker"
-	"github.com/carbonmq/carbonmq/internal/address"
 	"github.com/carbonmq/carbonmq/internal/socket"
 	"github.com/carbonmq/carbonmq/internal/wire10"
 )
@@ -18,7 +17,7 @@ type link struct {
 
 	deliveries linkDeliveries // A receiver has none.
 
-	temporaryQueue string // the dynamic node that ends with the link, if any
+	temporaryQueue string // The dynamic node or subscription that ends with the link, if any.
 
 	cause       *wire10.Error // why we detach
 	unconfirmed int           // publishes whose outcomes precede our detach
@@ -61,9 +60,10 @@ func (s *session) receiveAttach(p *wire10.Attach) {
 		reply = &refusal
 		l.deleteTemporaryQueue()
 	}
+	if broker.CodeOf(err) == broker.AccessRefused {
+		s.conn.options.Log.Info().Err(err).Uint16("channel", s.channel).Msg("refusing an AMQP 1.0 link")
+	}
 	switch {
-	case broker.CodeOf(err) == broker.AccessRefused:
-		s.end(translate(err))
 	case !s.conn.fits(reply):
 		s.conn.close(wire10.Errorf(wire10.CondFrameSizeTooSmall,
 			"the answer to an attach exceeds the client's max-frame-size of %d", s.conn.peerFrameBytes))
@@ -130,20 +130,4 @@ func (l *link) release(s broker.Settlement) {
 		r.release(s)
 		l.deleteTemporaryQueue()
 	}
-}
-
-// declareIfMissing creates the queue of an address that asks for that. One that
-// exists is used whatever it is like.
-func declareIfMissing(client *broker.Client, a address.Address, t *wire10.Terminus) error {
-	if !a.Declare {
-		return nil
-	}
-	_, err := client.Queue(a.Queue)
-	if broker.CodeOf(err) == broker.NotFound {
-		_, _, err = client.DeclareQueue(broker.QueueSpec{Name: a.Queue, Durable: t.Durable != 0})
-	}
-	if broker.CodeOf(err) == broker.Inequivalent { // someone else was quicker
-		return nil
-	}
-	return err
 }

@@ -16,6 +16,8 @@ const (
 	maxPairNameBytes = 1024
 )
 
+var pairedProperties = wire10.EncodeFields(wire10.Map{{Key: wire10.Symbol("paired"), Value: true}})
+
 // A linkPair is two links of one name that carry requests to the management
 // node and its responses back. Either may come first.
 type linkPair struct {
@@ -42,7 +44,7 @@ func attachRequests(r *receiver, p, reply *wire10.Attach) (target, error) {
 	if err != nil {
 		return nil, err
 	}
-	pair.requests, reply.Properties = r, p.Properties
+	pair.requests, reply.Properties = r, pairedProperties
 	return requestHalf{pair}, nil
 }
 
@@ -56,7 +58,8 @@ func attachResponses(s *sender, p, reply *wire10.Attach) (source, error) {
 		return nil, err
 	}
 	pair.responses = s
-	reply.Source, reply.Target, reply.Properties = p.Source, p.Target, p.Properties
+	reply.Source = &wire10.Source{Terminus: addressOnly(&p.Source.Terminus)}
+	reply.Target, reply.Properties = p.Target, pairedProperties
 	reply.SenderSettleMode = wire10.Some(wire10.SendSettled)
 	return responseHalf{pair}, nil
 }

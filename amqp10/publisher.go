@@ -3,6 +3,7 @@ package amqp10
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"unsafe"
 
 	"github.com/carbonmq/carbonmq/broker"
@@ -22,7 +23,8 @@ type publisher struct {
 	queue          *broker.Watch // nil unless the address is a queue
 }
 
-func attachPublisher(r *receiver, t *wire10.Target) (*publisher, error) {
+func attachPublisher(r *receiver, p, reply *wire10.Attach) (*publisher, error) {
+	t := &p.Target.Terminus
 	if t.Address == "" {
 		return &publisher{receiver: r, anonymous: true}, nil
 	}
@@ -30,14 +32,22 @@ func attachPublisher(r *receiver, t *wire10.Target) (*publisher, error) {
 	if err != nil {
 		return nil, invalidField("%v", err)
 	}
+	if a.Declare && slices.Contains(t.Capabilities, capabilityTopic) {
+		return nil, errQueueAsTopic // No subscriber could ever empty the queue.
+	}
+	reply.Target = &wire10.Target{Terminus: grantedTerminus(t, a.Kind)}
+	return newPublisher(r, a)
+}
+
+func newPublisher(r *receiver, a address.Address) (p *publisher, err error) {
 	client := r.session.conn.client
 	if err := client.CheckPublish(a.Exchange); err != nil {
 		return nil, err
 	}
-	if err := declareIfMissing(client, a, &t.Terminus); err != nil {
+	if err := declareIfMissing(client, a); err != nil {
 		return nil, err
 	}
-	p := &publisher{receiver: r, exchange: []byte(a.Exchange), key: []byte(a.Key), keyFromSubject: a.KeyFromSubject}
+	p = &publisher{receiver: r, exchange: []byte(a.Exchange), key: []byte(a.Key), keyFromSubject: a.KeyFromSubject}
 	if a.Kind == address.Queue {
 		p.queue, err = client.WatchQueue(a.Queue, r.link)
 	}
@@ -127,7 +137,7 @@ func (p *publisher) scan(encoded []byte) error {
 	if p.keyFromSubject {
 		m.Key = c.scanner.Subject
 	}
-	return nil
+	return checkSchedule(m.Head)
 }
 
 // aimAt points an anonymous link at the address of one message.

@@ -64,12 +64,13 @@ func (l *link) attachReceiver(p, reply *wire10.Attach) (err error) {
 	if p.SenderSettleMode.Set {
 		r.settleMode = p.SenderSettleMode.Value
 	}
-	reply.Source, reply.Target = p.Source, p.Target
+	if p.Target == nil {
+		return invalidField("the attach has no target")
+	}
+	reply.Source, reply.Target = p.Source, &wire10.Target{Terminus: addressOnly(&p.Target.Terminus)}
 	reply.MaxMessageSize = uint64(l.session.conn.options.Broker.MaxMessageBytes())
 
 	switch {
-	case p.Target == nil:
-		return invalidField("the attach has no target")
 	case p.Target.Coordinator:
 		r.target, err = attachCoordinator(r, p, reply)
 	case p.Target.Dynamic:
@@ -77,7 +78,7 @@ func (l *link) attachReceiver(p, reply *wire10.Attach) (err error) {
 	case p.Target.Address == address.Management:
 		r.target, err = attachRequests(r, p, reply)
 	default:
-		r.target, err = attachPublisher(r, p.Target)
+		r.target, err = attachPublisher(r, p, reply)
 	}
 	if err == nil {
 		l.role = r

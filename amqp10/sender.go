@@ -55,12 +55,15 @@ func (l *link) attachSender(p, reply *wire10.Attach) (err error) {
 	if !reply.SenderSettleMode.Set {
 		reply.SenderSettleMode = wire10.Some(wire10.SendUnsettled)
 	}
-	switch {
-	case p.Source == nil:
+	if p.Source == nil {
 		return invalidField("the attach has no source")
-	case p.Source.Address == address.Management && !p.Source.Dynamic:
+	}
+	if err := checkSource(p.Source); err != nil {
+		return err
+	}
+	if p.Source.Address == address.Management && !p.Source.Dynamic {
 		s.source, err = attachResponses(s, p, reply)
-	default:
+	} else {
 		s.source, err = attachConsumer(s, p, reply)
 	}
 	if err == nil {

@@ -1,6 +1,7 @@
 package integration
 
 import (
+	"net/http"
 	"strings"
 	"testing"
 
@@ -68,6 +69,30 @@ func TestRefusedAttachLeavesTheSessionUsable(t *testing.T) {
 
 	c.Fill(queue, "still here")
 	c.WantQueue(queue, "still here")
+}
+
+func TestForbiddenAttachEndsOnlyItsLink(t *testing.T) {
+	t.Parallel()
+	admin := dial(t)
+	allowed, forbidden := admin.Queue(nil), admin.Queue(nil)
+	user, login := newUser(t)
+	callAPI(t, http.MethodPut, "permissions/%2F/"+user, table{"configure": "^$", "write": "^$", "read": "^" + allowed + "$"})
+	c := harness.Dial(t, login, nil)
+	receiver := c.Receiver(allowed, 1)
+
+	for _, target := range []string{"/exchanges/amq.direct/k", harness.QueueAddress(allowed), harness.Unique("plain")} {
+		_, err := c.Session.NewSender(harness.Context(t), target, nil)
+		harness.WantCondition(t, err, amqp.ErrCondUnauthorizedAccess)
+	}
+	for _, source := range []string{harness.QueueAddress(forbidden), "/topic/k", harness.Unique("plain")} {
+		_, err := c.Session.NewReceiver(harness.Context(t), source, nil)
+		harness.WantCondition(t, err, amqp.ErrCondUnauthorizedAccess)
+	}
+	_, err := c.Session.NewReceiver(harness.Context(t), "", &amqp.ReceiverOptions{DynamicAddress: true})
+	harness.WantCondition(t, err, amqp.ErrCondUnauthorizedAccess)
+
+	admin.Fill(allowed, "same session")
+	wantBody(t, c.Receive(receiver), "same session")
 }
 
 func TestAnonymousTargetJudgesEachMessageAlone(t *testing.T) {
@@ -148,6 +173,7 @@ func TestV1SourcesSubscribeToAnExchange(t *testing.T) {
 		c.Publish(harness.ExchangeAddress(exchange, region+".storm"), harness.Durable("warning"))
 		wantBody(t, c.Receive(receiver), "warning")
 		harness.Must(t, receiver.Close(harness.Context(t)))
+		harness.WantReleased(t, c.Send(harness.ExchangeAddress(exchange, region+".storm"), harness.Durable("too late")))
 	}
 }
 

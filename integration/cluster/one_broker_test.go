@@ -23,6 +23,7 @@ func TestNodesActAsOneBroker(t *testing.T) {
 		"transient queue":               transientQueue,
 		"direct reply to an AMQP 0-9-1": directReply091,
 		"direct reply to an AMQP 1.0":   directReply10,
+		"expiry time and v1 addresses":  amqp10Defaults,
 		"what operators see":            operatorsView,
 	} {
 		t.Run(name, func(t *testing.T) {
