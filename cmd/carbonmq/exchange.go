@@ -22,7 +22,7 @@ func exchangeCommand() *cli.Command {
 				Flags: clientFlags(
 					&cli.StringFlag{
 						Name:  "type",
-						Usage: "the exchange's `TYPE`: direct, topic, fanout, headers, x-delayed-message, x-consistent-hash or x-local-random",
+						Usage: "the exchange's `TYPE`: direct, topic, fanout, headers, x-delayed-message, x-consistent-hash, x-modulus-hash or x-local-random",
 						Value: "direct",
 					},
 					repeatedFlag("arg", "set the argument `K=V`, such as x-delayed-type=topic or alternate-exchange=unrouted"),

@@ -187,6 +187,8 @@ func (t *routeTree) reason(from exchangeSummary, step routeStep) string {
 		return fmt.Sprintf("%s hashes here (weight %s)", t.Keys[step.KeyIndex], step.BindingKey)
 	case kind == "x-consistent-hash":
 		return fmt.Sprintf("header %v hashes here (weight %s)", from.Arguments["hash-header"], step.BindingKey)
+	case kind == "x-modulus-hash" && byKey:
+		return fmt.Sprintf("%s hashes here", t.Keys[step.KeyIndex])
 	case kind == "x-local-random":
 		return "chosen at random this time"
 	case byKey && step.Source == "":

@@ -44,6 +44,7 @@ var exchangeTypes = []exchangeType{
 	{routing.HeadersType, "Routes by headers", true},
 	{routing.Topic, "Routes by key patterns", true},
 	{routing.ConsistentHash, "Spreads keys over queues by weight", true},
+	{routing.ModulusHash, "Spreads keys evenly over bindings", true},
 	{routing.LocalRandom, "Routes to one binding, chosen at random", true},
 	{routing.Delayed, "Holds a message for its x-delay, then routes it", true},
 }
