@@ -100,29 +100,6 @@ func (ch *change) addQueue(v *vhost, spec QueueSpec, declarer *Client) (*queue, 
 	return q, nil
 }
 
-func (q *queue) redeclare(by *Client, spec QueueSpec) error {
-	if err := q.checkOwner(by); err != nil {
-		return err
-	}
-	if spec.Exclusive != q.spec.Exclusive {
-		return q.lockedError()
-	}
-	spec.Arguments = q.vhost.withQueueType(spec)
-	if _, err := parseArguments(q, spec.Arguments); err != nil {
-		return err
-	}
-	e := equivalence{of: q.String()}
-	e.compare("durable", spec.Durable, q.spec.Durable)
-	e.compare("auto_delete", spec.AutoDelete, q.spec.AutoDelete)
-	for _, a := range queueArguments {
-		e.compareArgument(a.name, spec.Arguments, q.spec.Arguments)
-	}
-	if e.err == nil {
-		q.touch() // now, so that it cannot expire before the declare has returned
-	}
-	return e.err
-}
-
 func (q *queue) checkOwner(c *Client) error {
 	if q.owner != nil && q.owner != c {
 		return q.lockedError()

@@ -23,6 +23,7 @@ type queue struct {
 	volatile        bool
 	announcesActive bool
 	showsCounts     atomic.Bool    // its deliveries tell their attempts in headers
+	warnedArguments atomic.Uint32  // It has a bit for each uncompared argument that the log has warned of.
 	index           *storage.Queue // a stub's is empty, and only a lock
 
 	incoming bindingSet // guarded by vhost.mu
