@@ -34,6 +34,8 @@ type Options struct {
 	// IdleTimeout is announced to clients; one that is silent for twice as long
 	// is disconnected. The default is 30 s.
 	IdleTimeout time.Duration
+	// NoCertLogin withholds the mechanism EXTERNAL, whatever the client's certificate.
+	NoCertLogin bool
 	// loginFailureDelay holds back the answer to wrong credentials, to slow down
 	// guessing. The default is 3 s.
 	loginFailureDelay time.Duration
