@@ -184,11 +184,15 @@ func forStreams(*queueSettings, any) string {
 
 // withQueueType returns arguments that name a type, without changing the spec's.
 func (v *vhost) withQueueType(spec QueueSpec) message.Table {
+	return v.settings.Load().withQueueType(spec)
+}
+
+func (s *vhostSettings) withQueueType(spec QueueSpec) message.Table {
 	if _, ok := spec.Arguments[argQueueType]; ok {
 		return spec.Arguments
 	}
 	filled := message.Table{argQueueType: classic}
-	if spec.Durable && !spec.Exclusive && !spec.AutoDelete && v.settings.Load().DefaultQueueType == quorum {
+	if spec.Durable && !spec.Exclusive && !spec.AutoDelete && s.DefaultQueueType == quorum {
 		filled[argQueueType] = quorum
 	}
 	maps.Copy(filled, spec.Arguments)

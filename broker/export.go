@@ -7,9 +7,9 @@ import (
 	"strings"
 )
 
-// Export returns the durable objects of one virtual host, or of all and with them the
-// users and global parameters. Importing them gives the same export again. It is for
-// administrators.
+// Export returns the objects of one virtual host, or of all and with them the users and
+// global parameters. It leaves out the queues that serve only one client, and their
+// bindings. Importing them gives the same export again. It is for administrators.
 func (o *Operator) Export(vhostName string) (d Definitions, err error) {
 	b := o.broker
 	b.topologyMu.Lock()
@@ -38,18 +38,27 @@ func (o *Operator) Export(vhostName string) (d Definitions, err error) {
 func (v *vhost) export() VirtualHostDefinition {
 	def := VirtualHostDefinition{Name: v.name, Policies: v.policySpecs()}
 	for _, name := range slices.Sorted(maps.Keys(v.exchanges)) {
-		if x := v.exchanges[name]; x.durable() && name != "" && !strings.HasPrefix(name, reservedPrefix) {
+		if x := v.exchanges[name]; name != "" && !strings.HasPrefix(name, reservedPrefix) {
 			def.Exchanges = append(def.Exchanges, x.spec)
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(v.queues)) {
-		if q := v.queues[name]; q.durable() {
+		if q := v.queues[name]; q.isExported() {
 			def.Queues = append(def.Queues, q.spec)
 		}
 	}
 	bindings := slices.Collect(maps.Values(v.bindings))
-	def.Bindings = listBindings(slices.DeleteFunc(bindings, func(b *binding) bool { return !b.durable() }))
+	def.Bindings = listBindings(slices.DeleteFunc(bindings, func(b *binding) bool {
+		return b.destination.queue != nil && !b.destination.queue.isExported()
+	}))
 	return def
+}
+
+// isExported is also false for a transient queue whose name the broker made up. No client
+// of another broker would know that name, so a copy would collect messages for nobody.
+func (q *queue) isExported() bool {
+	unnamed := !q.spec.Durable && strings.HasPrefix(q.spec.Name, reservedPrefix)
+	return !q.spec.Exclusive && !q.volatile && !unnamed
 }
 
 // Backup writes a consistent copy of the running broker's data directory, for

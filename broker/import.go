@@ -1,11 +1,18 @@
 package broker
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/carbonmq/carbonmq/internal/mistakes"
 	"github.com/carbonmq/carbonmq/internal/password"
 )
+
+// An import is one change, whose plan goes on after a mistake so that it can report them
+// all. It remembers the names of the entries that it has refused, and passes over what
+// merely refers to one of them: that would be the same mistake again.
 
 // Definitions are objects to be created together.
 type Definitions struct {
@@ -21,33 +28,94 @@ type VirtualHostDefinition struct {
 	Settings         *VirtualHost // nil leaves them as they are
 	Permissions      []Permission
 	TopicPermissions []TopicPermission
-	Policies         []Policy
-	Exchanges        []ExchangeSpec
-	Queues           []QueueSpec
-	Bindings         []Binding
+	// Policies may have an empty definition. Such a policy sets nothing, and keeps those
+	// of lower priority away.
+	Policies  []Policy
+	Exchanges []ExchangeSpec
+	Queues    []QueueSpec
+	Bindings  []Binding
+	// MustExist has a missing virtual host refused instead of created.
+	MustExist bool
 }
 
-// Import adds definitions: all of them or, with an error that names the entry, none.
-// Queues and exchanges that exist stay as they are, and built-in exchanges are passed
-// over; everything else is replaced. It checks no permission.
+// Import adds definitions: all of them or, with an error that names each entry at fault,
+// none. Queues and exchanges that exist stay as they are, and built-in exchanges are
+// passed over; everything else is replaced. It checks no permission.
 func (b *Broker) Import(d Definitions) error {
-	if err := b.screen(d); err != nil {
-		return err
-	}
-	plan, err := d.plan()
+	plan, err := b.prepareImport(d)
 	if err != nil {
 		return err
 	}
 	return b.change(plan)
 }
 
+// CheckImport returns the mistakes for which Import would refuse d, and changes nothing.
+func (b *Broker) CheckImport(d Definitions) error {
+	d.Users = slices.Clone(d.Users)
+	for i, u := range d.Users {
+		d.Users[i] = u.withoutPassword()
+	}
+	plan, err := b.prepareImport(d)
+	if err != nil {
+		return err
+	}
+	errSound := errors.New("the plan has no mistake") // Any error keeps the change from being made.
+	err = b.change(func(ch *change) error {
+		if err := plan(ch); err != nil {
+			return err
+		}
+		return errSound
+	})
+	if errors.Is(err, errSound) {
+		return nil
+	}
+	return err
+}
+
+// Import is Broker.Import for administrators.
+func (o *Operator) Import(d Definitions) error {
+	if err := o.Require(TagAdministrator); err != nil {
+		return err
+	}
+	return o.broker.Import(d)
+}
+
+// CheckImport is Broker.CheckImport for administrators.
+func (o *Operator) CheckImport(d Definitions) error {
+	if err := o.Require(TagAdministrator); err != nil {
+		return err
+	}
+	return o.broker.CheckImport(d)
+}
+
+func (b *Broker) prepareImport(d Definitions) (plan func(*change) error, err error) {
+	if err := b.screen(d); err != nil {
+		return nil, err
+	}
+	return d.plan()
+}
+
+// withoutPassword spares a check the slow hash of a password, which cannot be wrong.
+func (spec User) withoutPassword() User {
+	if spec.Password != "" {
+		spec.Password, spec.PasswordHash, spec.HashingAlgorithm = "", "", ""
+	}
+	return spec
+}
+
+// A userDraft is a user whose password has been hashed, or whose hash has been read.
+type userDraft struct {
+	User
+	hash    *password.Hash
+	hashErr error
+}
+
 // plan does the slow work beforehand, which needs no lock.
 func (d Definitions) plan() (plan func(*change) error, err error) {
-	hashes := make([]*password.Hash, len(d.Users))
+	users := make([]userDraft, len(d.Users))
 	for i, u := range d.Users {
-		if hashes[i], err = u.hashed(); err != nil {
-			return nil, err
-		}
+		hash, err := u.hashed()
+		users[i] = userDraft{u, hash, err}
 	}
 	policies := make([][]policyDraft, len(d.VirtualHosts))
 	for i, def := range d.VirtualHosts {
@@ -56,30 +124,19 @@ func (d Definitions) plan() (plan func(*change) error, err error) {
 		}
 	}
 	return func(ch *change) error {
-		for i, u := range d.Users {
-			if _, err := ch.putUser(u, hashes[i]); err != nil {
-				return inEntry("user '"+u.Name+"'", err)
-			}
+		ch.isImport = true
+		p := importPlan{ch: ch, refusedUsers: map[string]bool{}, vhosts: map[string]*plannedVhost{}}
+		p.planUsers(users)
+		for _, parameter := range d.Parameters {
+			_, err := ch.putParameter(parameter)
+			p.found.Add(inEntry("global parameter '"+parameter.Name+"'", err))
 		}
-		for _, p := range d.Parameters {
-			if _, err := ch.putParameter(p); err != nil {
-				return inEntry("global parameter '"+p.Name+"'", err)
-			}
-		}
-		planned := map[string]*plannedVhost{}
 		for i, def := range d.VirtualHosts {
-			v, err := ch.importVhost(def, policies[i])
-			if err != nil {
-				return inEntry("vhost '"+def.Name+"'", err)
-			}
-			if planned[def.Name] == nil {
-				planned[def.Name] = newPlannedVhost(v)
-			}
-			if err := planned[def.Name].plan(ch, def); err != nil {
-				return err
+			if !p.found.Full() {
+				p.planVhost(def, policies[i])
 			}
 		}
-		return nil
+		return p.found.Err()
 	}, nil
 }
 
@@ -99,61 +156,168 @@ func (def VirtualHostDefinition) draftPolicies() ([]policyDraft, error) {
 	return drafts, nil
 }
 
-// inEntry has an error name the entry at fault, once.
+// inEntry has an error name the entry at fault, once. It returns nil for nil.
 func inEntry(entry string, err error) error {
-	if strings.Contains(err.Error(), entry) {
+	if err == nil || strings.Contains(err.Error(), entry) {
 		return err
 	}
 	return fmt.Errorf("%s: %w", entry, err)
 }
 
-// Import is Broker.Import for administrators.
-func (o *Operator) Import(d Definitions) error {
-	if err := o.Require(TagAdministrator); err != nil {
-		return err
-	}
-	return o.broker.Import(d)
+// An importPlan is one run of an import's plan.
+type importPlan struct {
+	ch           *change
+	found        mistakes.List
+	refusedUsers map[string]bool
+	vhosts       map[string]*plannedVhost
 }
 
-func (ch *change) importVhost(def VirtualHostDefinition, policies []policyDraft) (v *vhost, err error) {
+func (p *importPlan) planUsers(users []userDraft) {
+	for _, u := range users {
+		err := u.hashErr
+		if err == nil {
+			_, err = p.ch.putUser(u.User, u.hash)
+		}
+		if err != nil {
+			p.refusedUsers[u.Name] = true
+			p.found.Add(inEntry("user '"+u.Name+"'", err))
+		}
+	}
+}
+
+func (p *importPlan) planVhost(def VirtualHostDefinition, policies []policyDraft) {
+	note := func(err error) { p.found.Add(inEntry("vhost '"+def.Name+"'", err)) }
+	if def.MustExist && p.ch.vhostSettings(def.Name) == nil {
+		note(errUnlistedVhost(def.Name))
+		// What is in it may build on the virtual host that was meant.
+		p.found.Add(Definitions{VirtualHosts: []VirtualHostDefinition{def}}.Check())
+		return
+	}
+	v, err := p.ch.importVhost(def)
+	if err != nil {
+		note(err)
+		v, err = p.ch.importVhost(VirtualHostDefinition{Name: def.Name})
+	}
+	if err != nil {
+		return // The name itself is at fault.
+	}
+	for _, grant := range def.Permissions {
+		if _, err := p.ch.putPermission(v, grant); err != nil && !p.refusedUsers[grant.User] {
+			note(fmt.Errorf("permission of user '%s': %w", grant.User, err))
+		}
+	}
+	for _, grant := range def.TopicPermissions {
+		if _, err := p.ch.putTopicPermission(v, grant); err != nil && !p.refusedUsers[grant.User] {
+			note(fmt.Errorf("topic permission of user '%s': %w", grant.User, err))
+		}
+	}
+	for _, draft := range policies {
+		_, err := p.ch.putPolicy(v, draft)
+		note(err)
+	}
+	if p.vhosts[def.Name] == nil {
+		p.vhosts[def.Name] = newPlannedVhost(p.ch, v)
+	}
+	def.takeObjects(v, p.vhosts[def.Name], &p.found)
+}
+
+func errUnlistedVhost(name string) error {
+	return refuse(NotFound, `vhost '%s' is neither listed in "vhosts" nor in the broker: correct the name, or add it to the list`, name)
+}
+
+func (ch *change) importVhost(def VirtualHostDefinition) (*vhost, error) {
+	if old := ch.vhostSettings(def.Name); old != nil && def.Settings == nil {
+		return old.vhost, nil
+	}
+	v, _, err := ch.putVhost(def.settings())
+	return v, err
+}
+
+func (def VirtualHostDefinition) settings() VirtualHost {
 	var spec VirtualHost
 	if def.Settings != nil {
 		spec = *def.Settings
 	}
 	spec.Name = def.Name
-	if old := ch.vhostSettings(def.Name); old != nil && def.Settings == nil {
-		v = old.vhost
-	} else if v, _, err = ch.putVhost(spec); err != nil {
-		return nil, err
-	}
-	for _, p := range def.Permissions {
-		if _, err := ch.putPermission(v, p); err != nil {
-			return nil, fmt.Errorf("permission of user '%s': %w", p.User, err)
+	return spec
+}
+
+// An objectTaker plans or screens the objects of one virtual host.
+type objectTaker interface {
+	takeExchange(ExchangeSpec) error
+	takeQueue(QueueSpec) error
+	takeBinding(Binding) error
+}
+
+// takeObjects adds the mistakes to found, each with the name of its entry. It stops at a
+// limit, since that would refuse all further objects in the same words.
+func (def VirtualHostDefinition) takeObjects(v *vhost, taker objectTaker, found *mistakes.List) {
+	refusedExchanges, refusedQueues := map[string]bool{}, map[string]bool{}
+	isLast := func(err error) bool { return found.Full() || CodeOf(err) == LimitReached }
+	for _, spec := range def.Exchanges {
+		if err := taker.takeExchange(spec); err != nil {
+			refusedExchanges[spec.Name] = true
+			found.Add(inEntry(v.describe("exchange", spec.Name), err))
+			if isLast(err) {
+				return
+			}
 		}
 	}
-	for _, p := range def.TopicPermissions {
-		if _, err := ch.putTopicPermission(v, p); err != nil {
-			return nil, fmt.Errorf("topic permission of user '%s': %w", p.User, err)
+	for _, spec := range def.Queues {
+		if err := taker.takeQueue(spec); err != nil {
+			refusedQueues[spec.Name] = true
+			found.Add(v.queueMistakes(spec, err))
+			if isLast(err) {
+				return
+			}
 		}
 	}
-	for _, p := range policies {
-		if _, err := ch.putPolicy(v, p); err != nil {
-			return nil, err
+	for _, spec := range def.Bindings {
+		refusedDestinations := refusedQueues
+		if spec.ToExchange {
+			refusedDestinations = refusedExchanges
+		}
+		if refusedExchanges[spec.Source] || refusedDestinations[spec.Destination] {
+			continue
+		}
+		if err := taker.takeBinding(spec); err != nil {
+			found.Add(fmt.Errorf("binding from '%s' to '%s' with key '%s': %w", spec.Source, spec.Destination, spec.Key, err))
+			if isLast(err) {
+				return
+			}
 		}
 	}
-	return v, nil
+}
+
+// queueMistakes adds the other bad arguments to a refusal, which names only the first.
+func (v *vhost) queueMistakes(spec QueueSpec, refusal error) error {
+	var found mistakes.List
+	of := &queue{vhost: v, spec: spec}
+	found.Add(inEntry(of.String(), refusal))
+	for _, a := range queueArguments {
+		value, present := spec.Arguments[a.name]
+		if !present {
+			continue
+		}
+		_, err := readArguments(of, map[string]any{a.name: value})
+		if err != nil && err.Error() != refusal.Error() {
+			found.Add(err)
+		}
+	}
+	return found.Err()
 }
 
 // plannedVhost is a virtual host as it will be after an import.
 type plannedVhost struct {
+	ch        *change
 	current   *vhost
 	exchanges map[string]*exchange
 	queues    map[string]*queue
 	bindings  map[bindingIdentity]bool
 }
 
-func newPlannedVhost(v *vhost) *plannedVhost {
-	return &plannedVhost{v, map[string]*exchange{}, map[string]*queue{}, map[bindingIdentity]bool{}}
+func newPlannedVhost(ch *change, v *vhost) *plannedVhost {
+	return &plannedVhost{ch, v, map[string]*exchange{}, map[string]*queue{}, map[bindingIdentity]bool{}}
 }
 
 func (p *plannedVhost) queue(name string) (*queue, error) {
@@ -170,51 +334,23 @@ func (p *plannedVhost) exchange(name string) (*exchange, error) {
 	return p.current.exchange(name)
 }
 
-func (p *plannedVhost) plan(ch *change, def VirtualHostDefinition) error {
-	return def.eachObject(p.current,
-		func(spec ExchangeSpec) error { return p.planExchange(ch, spec) },
-		func(spec QueueSpec) error { return p.planQueue(ch, spec) },
-		func(spec Binding) error { return p.planBinding(ch, spec) },
-	)
-}
-
-// eachObject stops at the first error, and has it name the entry.
-func (def VirtualHostDefinition) eachObject(
-	v *vhost, exchange func(ExchangeSpec) error, queue func(QueueSpec) error, binding func(Binding) error,
-) error {
-	for _, spec := range def.Exchanges {
-		if err := exchange(spec); err != nil {
-			return inEntry(v.describe("exchange", spec.Name), err)
-		}
-	}
-	for _, spec := range def.Queues {
-		if err := queue(spec); err != nil {
-			return inEntry(v.describe("queue", spec.Name), err)
-		}
-	}
-	for _, spec := range def.Bindings {
-		if err := binding(spec); err != nil {
-			return fmt.Errorf("binding from '%s' to '%s' with key '%s': %w", spec.Source, spec.Destination, spec.Key, err)
-		}
-	}
-	return nil
-}
-
-func (p *plannedVhost) planExchange(ch *change, spec ExchangeSpec) (err error) {
+func (p *plannedVhost) takeExchange(spec ExchangeSpec) (err error) {
 	if x, _ := p.exchange(spec.Name); x == nil && !strings.HasPrefix(spec.Name, reservedPrefix) {
-		p.exchanges[spec.Name], err = ch.addExchange(p.current, spec)
+		p.exchanges[spec.Name], err = p.ch.addExchange(p.current, spec)
 	}
 	return err
 }
 
-func (p *plannedVhost) planQueue(ch *change, spec QueueSpec) (err error) {
+func (p *plannedVhost) takeQueue(spec QueueSpec) (err error) {
 	if q, _ := p.queue(spec.Name); q != nil {
 		return nil
 	}
 	if err := checkImportedQueue(spec); err != nil {
 		return err
 	}
-	p.queues[spec.Name], err = ch.addQueue(p.current, spec, nil)
+	// The virtual host does not have the settings of this import yet.
+	spec.Arguments = p.ch.vhostSettings(p.current.name).withQueueType(spec)
+	p.queues[spec.Name], err = p.ch.addQueue(p.current, spec, nil)
 	return err
 }
 
@@ -229,11 +365,11 @@ func checkImportedQueue(spec QueueSpec) error {
 	return nil
 }
 
-func (p *plannedVhost) planBinding(ch *change, spec Binding) error {
+func (p *plannedVhost) takeBinding(spec Binding) error {
 	b, err := resolveBinding(p, spec)
 	if err != nil || p.bindings[b.bindingIdentity] || p.current.bindings[b.bindingIdentity] != nil {
 		return err
 	}
 	p.bindings[b.bindingIdentity] = true
-	return ch.addBinding(b)
+	return p.ch.addBinding(b)
 }

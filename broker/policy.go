@@ -89,6 +89,9 @@ func draftPolicy(spec Policy) policyDraft {
 func (v *vhost) newPolicy(id objectID, draft policyDraft) (*policy, error) {
 	spec := draft.Policy
 	spec.VirtualHost, spec.ApplyTo = v.name, cmp.Or(spec.ApplyTo, "all")
+	if spec.Definition == nil {
+		spec.Definition = message.Table{}
+	}
 	p := &policy{objectID: id, vhost: v, Policy: spec, pattern: draft.pattern}
 	if err := checkName(spec.kind(), spec.Name); err != nil {
 		return nil, err
@@ -103,9 +106,6 @@ func (v *vhost) newPolicy(id objectID, draft policyDraft) (*policy, error) {
 }
 
 func (p *policy) checkDefinition() error {
-	if len(p.Definition) == 0 {
-		return refuse(Invalid, "%s has an empty definition", p)
-	}
 	arguments := message.Table{}
 	for key, value := range p.Definition {
 		if !p.Supports(key) {
@@ -138,17 +138,28 @@ func (ch *change) putPolicy(v *vhost, spec policyDraft) (created bool, err error
 func (p *policy) durable() bool { return true }
 
 func (p *policy) record() message.Table {
-	return message.Table{
+	fields := message.Table{
 		"kind": "policy", "vhost": p.vhost.name, "name": p.Name, "operator": p.Operator, "pattern": p.Pattern,
 		"apply_to": p.ApplyTo, "priority": p.Priority, "definition": p.Definition,
 	}
+	if len(p.Definition) == 0 {
+		// Older releases, which may run on other nodes, cannot load an empty definition.
+		// They get one that has no effect.
+		fields["definition"] = message.Table{"queue-version": int64(2)}
+		fields["empty"] = true
+	}
+	return fields
 }
 
 func (v *vhost) loadPolicy(id objectID, r *record) (object, error) {
 	priority, _ := message.Integer(r.fields["priority"])
+	definition := r.table("definition")
+	if r.flag("empty") {
+		definition = nil
+	}
 	draft := draftPolicy(Policy{
 		Name: r.text("name"), Operator: r.flag("operator"), Pattern: r.text("pattern"),
-		ApplyTo: r.text("apply_to"), Priority: priority, Definition: r.table("definition"),
+		ApplyTo: r.text("apply_to"), Priority: priority, Definition: definition,
 	})
 	if draft.patternErr != nil { // An earlier release let it pass, so it must not stop the start.
 		v.broker.log.Warn().Err(draft.patternErr).Str("vhost", v.name).Str("policy", draft.Name).
@@ -205,6 +216,9 @@ func (o *Operator) PutPolicy(spec Policy) (created bool, err error) {
 	}
 	draft := draftPolicy(spec)
 	err = o.changeIn(policyTag(spec.Operator), spec.VirtualHost, func(ch *change, v *vhost) error {
+		if len(spec.Definition) == 0 {
+			return refuse(Invalid, "%s has an empty definition", v.describe(spec.kind(), spec.Name))
+		}
 		created, err = ch.putPolicy(v, draft)
 		return err
 	})

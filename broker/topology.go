@@ -39,6 +39,7 @@ type change struct {
 	undo      func()               // for when it cannot be stored
 	homes     map[cluster.Home]int // how many are added to each
 	tallies   map[tally]int        // how many policies, exchanges and bindings are added
+	isImport  bool
 }
 
 // change makes the change that plan describes, unless plan fails. In a cluster, plan runs
@@ -82,6 +83,7 @@ func (ch *change) install() []policySweep {
 	for _, o := range ch.added {
 		o.install()
 	}
+	ch.logMisspellings()
 	return ch.broker.spread()
 }
 

@@ -34,15 +34,21 @@ func (ch *change) vhostSettings(name string) *vhostSettings {
 	return planned(ch, objectKey{kind: "vhost", name: name}, current)
 }
 
-func (ch *change) putVhost(spec VirtualHost) (v *vhost, created bool, err error) {
+// checked returns the settings as they are kept.
+func (spec VirtualHost) checked() (_ VirtualHost, err error) {
 	if err := checkName("vhost", spec.Name); err != nil {
-		return nil, false, err
+		return spec, err
 	}
 	if t := spec.DefaultQueueType; t != "" && t != classic && t != quorum {
-		return nil, false, refuse(Invalid, "default queue type '%s' for vhost '%s': want classic or quorum", t, spec.Name)
+		return spec, refuse(Invalid, "default queue type '%s' for vhost '%s': want classic or quorum", t, spec.Name)
 	}
-	s := &vhostSettings{VirtualHost: spec}
-	if s.Limits, err = spec.Limits.checked(MaxConnections, MaxQueues); err != nil {
+	spec.Limits, err = spec.Limits.checked(MaxConnections, MaxQueues)
+	return spec, err
+}
+
+func (ch *change) putVhost(spec VirtualHost) (v *vhost, created bool, err error) {
+	s := new(vhostSettings)
+	if s.VirtualHost, err = spec.checked(); err != nil {
 		return nil, false, err
 	}
 	old := ch.vhostSettings(spec.Name)

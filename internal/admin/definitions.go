@@ -27,9 +27,11 @@ func exportDefinitions(c *call) error {
 
 type importResult struct {
 	Warnings []string `json:"warnings"`
+	DryRun   bool     `json:"dry_run,omitempty"`
 }
 
 func importDefinitions(c *call) error {
+	dryRun := c.queryFlag("dry_run")
 	// An import would create the virtual host of a mistyped path.
 	if _, err := c.operator.VirtualHosts(c.vhost()); err != nil {
 		return err
@@ -41,14 +43,23 @@ func importDefinitions(c *call) error {
 	if err := c.reserveValues(jsontext.Count(file).Values); err != nil {
 		return err
 	}
-	d, warnings, err := definitions.Read(file, c.vhost())
+	d, warnings, err := definitions.ReadFor(c.operator.CheckImport, file, c.vhost())
 	if err != nil {
 		return badRequest("%v", err)
 	}
-	if err := c.operator.Import(d); broker.CodeOf(err) != 0 {
+	if dryRun {
+		err = c.operator.CheckImport(d)
+	} else {
+		err = c.operator.Import(d)
+	}
+	if code := broker.CodeOf(err); code != 0 && code != broker.Unreachable {
 		return badRequest("%v", err) // a binding to nothing is a fault of the file, not a 404
 	} else if err != nil {
 		return err
+	}
+	if dryRun {
+		c.allowTransfer()
+		return c.send(importResult{Warnings: append([]string{}, warnings...), DryRun: true})
 	}
 	for _, warning := range warnings {
 		c.Log.Warn().Msg("definitions: " + warning)
@@ -57,7 +68,7 @@ func importDefinitions(c *call) error {
 	if len(warnings) == 0 {
 		return c.sendDone(nil)
 	}
-	return c.send(importResult{warnings})
+	return c.send(importResult{Warnings: warnings})
 }
 
 // readUpload returns the body or, if that is a form as from curl -F, its field "file".

@@ -41,7 +41,7 @@ func (p *parser) addUser(e *entry) {
 	if u.HashingAlgorithm == "" && p.hashesAreMD5 {
 		u.HashingAlgorithm = password.MD5
 	}
-	if isFirst(e, p.users, scopedName{name: u.Name}, u) {
+	if u.Name != "" && isFirst(e, p.users, scopedName{name: u.Name}, u) {
 		p.result.Users = append(p.result.Users, u)
 	}
 }
@@ -65,17 +65,20 @@ func (p *parser) addPermission(e *entry) {
 		Write:     e.requiredText("write"),
 		Read:      e.requiredText("read"),
 	}
-	if isFirst(e, p.grants, scopedName{v.Name, grant.User}, grant) {
+	if e.isSound() && isFirst(e, p.grants, scopedName{v.Name, grant.User}, grant) {
 		v.Permissions = append(v.Permissions, grant)
 	}
 }
 
 func (p *parser) addTopicPermission(e *entry) {
 	v := p.vhostOf(e)
-	v.TopicPermissions = append(v.TopicPermissions, broker.TopicPermission{
+	grant := broker.TopicPermission{
 		User:     e.requiredText("user"),
 		Exchange: e.requiredText("exchange"),
 		Write:    e.requiredText("write"),
 		Read:     e.requiredText("read"),
-	})
+	}
+	if e.isSound() {
+		v.TopicPermissions = append(v.TopicPermissions, grant)
+	}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"iter"
 	"maps"
 	"os"
 	"slices"
@@ -57,10 +58,16 @@ func Parse(data []byte) (*File, error) {
 	return &File{d, warnings}, nil
 }
 
-// Read reads definitions in UTF-8 or UTF-16. Unless intoVhost is empty, everything
-// goes to that virtual host, and what belongs to the whole broker is left out. The
-// warnings name all that is left out. An error names the line, and quotes no secret.
+// Read is ReadFor without a broker.
 func Read(data []byte, intoVhost string) (d broker.Definitions, warnings []string, err error) {
+	return ReadFor(broker.Definitions.Check, data, intoVhost)
+}
+
+// ReadFor reads definitions in UTF-8 or UTF-16. Unless intoVhost is empty, everything
+// goes to that virtual host, and what belongs to the whole broker is left out. The
+// warnings name all that is left out. An error names the line of each mistake, and quotes
+// no secret. So that it is complete, it includes what check refuses in the rest of the file.
+func ReadFor(check func(broker.Definitions) error, data []byte, intoVhost string) (d broker.Definitions, warnings []string, err error) {
 	if len(data) > MaxBytes {
 		return d, nil, fmt.Errorf("more than the limit of %d MiB: split the definitions", MaxBytes>>20)
 	}
@@ -73,16 +80,18 @@ func Read(data []byte, intoVhost string) (d broker.Definitions, warnings []strin
 		return d, nil, err
 	}
 	if len(text) > uncheckedBytes {
-		check := newParser(text, intoVhost)
-		check.forgetful = true
-		if err := check.sections(sections); err != nil {
+		if err := checkLarge(text, sections, intoVhost); err != nil {
 			return d, nil, err
 		}
 	}
 	p := newParser(text, intoVhost)
 	p.hashesAreMD5 = predatesSHA(sections)
-	if err := p.sections(sections); err != nil {
-		return d, nil, err
+	if p.sections(sections) != nil {
+		if p.stopped || p.incomplete {
+			check = broker.Definitions.Check // Entries may refer to what has not been read.
+		}
+		p.note(check(p.finish()))
+		return d, nil, p.found.Err()
 	}
 	// Such as the error that a failed export has saved in place of the definitions.
 	if len(p.warnings) == 0 && !p.hasKnownSection {
@@ -92,8 +101,24 @@ func Read(data []byte, intoVhost string) (d broker.Definitions, warnings []strin
 	return d, slices.Sorted(maps.Keys(p.warnings)), nil
 }
 
-// Load imports the file into the broker: all of it or, with an error that names the
-// entry, none of it.
+// checkLarge looks for mistakes in the form of a file, and keeps few entries at a time.
+// If there are any, it reads the file again to add those that show in one entry alone.
+func checkLarge(text []byte, sections iter.Seq[fragment], intoVhost string) error {
+	first := newParser(text, intoVhost)
+	first.forgetful = true
+	if err := first.sections(sections); err == nil || first.stopped {
+		return err
+	}
+	second := newParser(text, intoVhost)
+	second.forgetful, second.checksAlone = true, true
+	second.hashesAreMD5 = predatesSHA(sections)
+	_ = second.sections(sections) // The last entries have yet to be checked.
+	second.forget()
+	return second.found.Err()
+}
+
+// Load imports the file into the broker: all of it or, with an error that names each
+// entry at fault, none of it.
 func (f *File) Load(b *broker.Broker, log zerolog.Logger) error {
 	if err := b.Import(f.Definitions); err != nil {
 		return err

@@ -41,6 +41,7 @@ func TestParseFillsInDefaultsAndKeepsNumberTypes(t *testing.T) {
 	want := &File{Definitions: broker.Definitions{VirtualHosts: []broker.VirtualHostDefinition{
 		{
 			Name:      "/",
+			MustExist: true,
 			Exchanges: []broker.ExchangeSpec{{Name: "orders", Type: "topic", Durable: true, Internal: true}},
 			Queues: []broker.QueueSpec{{Name: "packing", Durable: true, Arguments: message.Table{
 				"x-max-length": int64(9007199254740993), "notes": []any{int64(1), message.Table{"ratio": 1.0}},

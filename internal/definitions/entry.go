@@ -10,20 +10,29 @@ import (
 	"github.com/carbonmq/carbonmq/message"
 )
 
-// An entry is one object of a section. Reading a field removes it, so what
-// remains was not understood. The first error sticks.
+// maxEntryMistakes keeps one entry from filling a report.
+const maxEntryMistakes = 8
+
+// An entry is one object of a section. Reading a field removes it, so what remains was not
+// understood. A field that cannot be read counts as absent, so that the rest of the entry
+// can still be checked.
 type entry struct {
 	fields map[string]any
-	err    error
+	errs   []error
+	// fieldFailed is set once the latest field has a mistake. Any further one follows from it.
+	fieldFailed bool
 	// secret is set where any value could be a password, even one in the wrong place.
 	secret bool
 }
 
 func (e *entry) fail(format string, args ...any) {
-	if e.err == nil {
-		e.err = fmt.Errorf(format, args...)
+	if !e.fieldFailed && len(e.errs) < maxEntryMistakes {
+		e.errs = append(e.errs, fmt.Errorf(format, args...))
 	}
+	e.fieldFailed = true
 }
+
+func (e *entry) isSound() bool { return len(e.errs) == 0 }
 
 func (e *entry) describe(value any) string {
 	if e.secret {
@@ -36,6 +45,7 @@ func (e *entry) describe(value any) string {
 func (e *entry) take(field string) any {
 	value := e.fields[field]
 	delete(e.fields, field)
+	e.fieldFailed = false
 	return value
 }
 
@@ -58,10 +68,12 @@ func (e *entry) verbatim(field string) string {
 }
 
 func (e *entry) requiredText(field string) string {
-	if e.fields[field] == nil {
+	missing := e.fields[field] == nil
+	text := e.text(field)
+	if missing {
 		e.fail("%q is missing", field)
 	}
-	return e.text(field)
+	return text
 }
 
 func (e *entry) name() string {
@@ -81,6 +93,7 @@ func (e *entry) flag(field string, fallback bool) bool {
 	word := strings.ToLower(fmt.Sprint(value))
 	if word != "true" && word != "false" {
 		e.fail("%q is %s, want true or false", field, e.describe(value))
+		return fallback
 	}
 	return word == "true"
 }
@@ -98,6 +111,7 @@ func (e *entry) integer(field string) int64 {
 	f, err := strconv.ParseFloat(text, 64)
 	if err != nil || !isWhole(f) {
 		e.fail("%.64q is %s, want a whole number", field, e.describe(value))
+		return 0
 	}
 	return int64(f)
 }
@@ -115,6 +129,7 @@ func (e *entry) object(field string) map[string]any {
 	}
 	if !ok {
 		e.fail("%q is %s, want an object", field, e.describe(value))
+		return nil
 	}
 	return fields
 }
@@ -136,8 +151,13 @@ func fromPairs(value any) (map[string]any, bool) {
 // within reads the object in a field as an entry of its own.
 func (e *entry) within(field string, read func(*entry)) {
 	inner := entry{fields: e.object(field), secret: e.secret}
-	if read(&inner); inner.err != nil {
-		e.fail("in %q: %w", field, inner.err)
+	if e.fieldFailed {
+		return
+	}
+	read(&inner)
+	for _, err := range inner.errs {
+		e.fieldFailed = false
+		e.fail("in %q: %w", field, err)
 	}
 }
 
@@ -150,6 +170,7 @@ func (e *entry) table(field, member string) message.Table {
 		var err error
 		if table[name], err = asSent(value); err != nil {
 			e.fail("%s %.64q holds %w", member, name, err)
+			delete(table, name)
 		}
 	}
 	unescapeNames(table)

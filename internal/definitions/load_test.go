@@ -55,7 +55,7 @@ func TestRefusedFileChangesNothing(t *testing.T) {
 	exchanges := len(c.Exchanges())
 	for _, tc := range []struct{ good, bad, named string }{
 		{`"destination": "amq.headers"`, `"destination": "nowhere"`, "nowhere"},
-		{`"type": "topic"`, `"type": "x-random"`, "orders"},
+		{`"type": "topic"`, `"type": "topik"`, "orders"},
 		{`9007199254740993`, `"many"`, "packing"},
 		{`"auto_delete": true`, `"arguments": {"x-queue-type": "stream"}`, "scratch"},
 	} {

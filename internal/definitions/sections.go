@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/internal/mistakes"
 	"github.com/carbonmq/carbonmq/internal/textfile"
 )
 
@@ -19,6 +20,11 @@ type parser struct {
 	intoVhost    string
 	hashesAreMD5 bool
 	forgetful    bool // It only looks for mistakes, and keeps few entries.
+	checksAlone  bool // It has the entries checked without a broker before it forgets them.
+
+	found      mistakes.List
+	stopped    bool // The rest of the file is not read.
+	incomplete bool // A whole section could not be read.
 
 	hasKnownSection bool
 	entryCount      int
@@ -33,6 +39,8 @@ type gathered struct {
 	vhosts   map[string]*broker.VirtualHostDefinition
 	limits   map[string]broker.Limits // from parameters, by virtual host
 	warnings map[string]bool
+
+	skippedExchanges map[scopedName]bool
 
 	// What has been read, to catch entries that contradict each other.
 	users     map[scopedName]broker.User
@@ -60,6 +68,8 @@ func newGathered() gathered {
 		policies:  map[bool]map[scopedName]broker.Policy{false: {}, true: {}},
 		exchanges: map[scopedName]broker.ExchangeSpec{},
 		queues:    map[scopedName]broker.QueueSpec{},
+
+		skippedExchanges: map[scopedName]bool{},
 	}
 }
 
@@ -107,16 +117,24 @@ var sectionReaders = map[string]sectionReader{
 	"bindings":          {add: (*parser).addBinding},
 }
 
+// sections returns the mistakes in the form of the file. It reads on after each, until
+// the report is full or a bound on memory is met.
 func (p *parser) sections(all iter.Seq[fragment]) error {
 	for s := range all {
-		if err := p.section(s); err != nil {
-			return err
+		p.section(s)
+		if p.stopped {
+			break
 		}
 	}
-	return nil
+	return p.found.Err()
 }
 
-func (p *parser) section(s fragment) error {
+func (p *parser) note(err error) {
+	p.found.Add(err)
+	p.stopped = p.stopped || p.found.Full()
+}
+
+func (p *parser) section(s fragment) {
 	reader, known := sectionReaders[s.key]
 	p.hasKnownSection = p.hasKnownSection || known
 	switch {
@@ -124,42 +142,42 @@ func (p *parser) section(s fragment) error {
 		p.skip(s, "it is not part of the format")
 	case reader.brokerWide && p.intoVhost != "":
 		p.skip(s, "an import into one vhost leaves it out")
+	case s.isNull():
+	case !s.isList():
+		p.incomplete = true
+		p.note(fmt.Errorf("line %d: %q must be a list, in square brackets", textfile.Line(p.text, s.offset), s.key))
 	default:
-		return p.entries(s, reader)
+		p.entries(s, reader)
 	}
-	return nil
 }
 
-func (p *parser) entries(s fragment, reader sectionReader) error {
-	if s.isNull() {
-		return nil
-	}
-	if !s.isList() {
-		return fmt.Errorf("line %d: %q must be a list, in square brackets", textfile.Line(p.text, s.offset), s.key)
-	}
+func (p *parser) entries(s fragment, reader sectionReader) {
 	number := 0
 	for item := range s.parts() {
 		number++
-		if err := p.entry(s.key, item, reader); err != nil {
-			return fmt.Errorf("line %d: entry %d of %q%s: %w", textfile.Line(p.text, item.offset), number, s.key, label(item), err)
+		for _, err := range p.entry(s.key, item, reader) {
+			p.note(fmt.Errorf("line %d: entry %d of %q%s: %w", textfile.Line(p.text, item.offset), number, s.key, label(item), err))
+		}
+		if p.stopped {
+			return
 		}
 	}
-	return nil
 }
 
-func (p *parser) entry(section string, item fragment, reader sectionReader) error {
+func (p *parser) entry(section string, item fragment, reader sectionReader) []error {
 	if err := p.admit(item); err != nil {
-		return err
+		p.stopped = true
+		return []error{err}
 	}
 	p.entryCount++
 	if p.forgetful && (p.entryCount%forgetEvery == 0 || len(item.json) > uncheckedBytes/forgetEvery) {
-		p.gathered = newGathered()
+		p.forget()
 	}
 	value, _ := decode(item.json) // readSections has checked the syntax
 	fields, isObject := value.(map[string]any)
 	e := entry{fields: fields, secret: reader.secret}
 	if !isObject {
-		return fmt.Errorf("got %s, want an object", e.describe(value))
+		return []error{fmt.Errorf("got %s, want an object", e.describe(value))}
 	}
 	reader.add(p, &e)
 	for field, value := range e.fields {
@@ -167,7 +185,14 @@ func (p *parser) entry(section string, item fragment, reader sectionReader) erro
 			p.warn("skipped the field %.64q in %q, which is not supported", field, section)
 		}
 	}
-	return e.err
+	return e.errs
+}
+
+func (p *parser) forget() {
+	if p.checksAlone {
+		p.note(p.finish().Check())
+	}
+	p.gathered = newGathered()
 }
 
 // label is an entry's name in parentheses, if it has one.
@@ -206,7 +231,7 @@ func isFirst[Spec any](e *entry, seen map[scopedName]Spec, name scopedName, spec
 	earlier, repeated := seen[name]
 	if !repeated {
 		seen[name] = spec
-	} else if !reflect.DeepEqual(earlier, spec) {
+	} else if e.isSound() && !reflect.DeepEqual(earlier, spec) {
 		e.fail("an earlier entry has the same name and other settings: remove one of them")
 	}
 	return !repeated
@@ -215,7 +240,16 @@ func isFirst[Spec any](e *entry, seen map[scopedName]Spec, name scopedName, spec
 func (p *parser) finish() broker.Definitions {
 	for _, name := range slices.Sorted(maps.Keys(p.vhosts)) {
 		v := p.vhosts[name]
-		v.Bindings = slices.DeleteFunc(v.Bindings, func(b broker.Binding) bool { return p.isOrphan(name, b) })
+		v.Bindings = slices.DeleteFunc(v.Bindings, func(b broker.Binding) bool {
+			return p.touchesSkippedExchange(name, b) || p.isOrphan(name, b)
+		})
+		// In a file that lists its virtual hosts, another name is likely a typing error.
+		_, listed := p.settings[scopedName{name: name}]
+		v.MustExist = len(p.settings) > 0 && !listed
+		p.checkWeights(v)
+		for warning := range v.Misspellings() {
+			p.warn("%s", warning)
+		}
 		p.mergeLimits(v)
 		p.result.VirtualHosts = append(p.result.VirtualHosts, *v)
 	}

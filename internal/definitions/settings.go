@@ -2,10 +2,7 @@ package definitions
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
-	"slices"
-	"strings"
 
 	"github.com/carbonmq/carbonmq/broker"
 )
@@ -17,7 +14,11 @@ const (
 )
 
 func (p *parser) addVhost(e *entry) {
-	v := p.vhost(e.name())
+	name := e.name()
+	if name == "" {
+		return
+	}
+	v := p.vhost(name)
 	spec := &broker.VirtualHost{Name: v.Name, Limits: e.limits("limits")}
 	var described bool
 	read := func(from *entry) {
@@ -82,48 +83,15 @@ func (p *parser) addParameter(e *entry) {
 
 func (p *parser) addGlobalParameter(e *entry) {
 	name := e.name()
-	if _, present := e.fields["value"]; !present {
+	_, present := e.fields["value"]
+	value, err := asSent(e.take("value"))
+	if !present {
 		e.fail(`"value" is missing`)
 	}
-	value, err := asSent(e.take("value"))
 	if err != nil {
 		e.fail(`"value" holds a number that does not fit in 64 bits`)
 	}
-	p.result.Parameters = append(p.result.Parameters, broker.Parameter{Name: name, Value: value})
-}
-
-func (p *parser) addPolicy(e *entry) {
-	p.readPolicy(e, p.vhostOf(e), broker.Policy{Name: e.name()})
-}
-
-// readPolicy completes a policy that has its name and kind, and adds what is supported.
-func (p *parser) readPolicy(e *entry, v *broker.VirtualHostDefinition, policy broker.Policy) {
-	policy.Pattern = e.requiredText("pattern")
-	policy.ApplyTo = e.text("apply-to")
-	policy.Priority = e.integer("priority")
-	if policy.Definition = e.table("definition", "key"); len(policy.Definition) == 0 {
-		e.fail(`"definition" is missing or empty`)
-	}
-	restoreIntegers(policy.Definition, "")
-	var skipped []string
-	for _, key := range slices.Sorted(maps.Keys(policy.Definition)) {
-		if !policy.Supports(key) {
-			skipped = append(skipped, fmt.Sprintf("%.64q", key))
-			delete(policy.Definition, key)
-		}
-	}
-	subject := fmt.Sprintf("policy %.64q in vhost %.64q", policy.Name, v.Name)
-	if policy.Operator {
-		subject = "operator " + subject
-	}
-	if len(policy.Definition) == 0 {
-		p.warn("skipped %s: it sets only %s, which CarbonMQ does not have", subject, strings.Join(skipped, ", "))
-		return
-	}
-	if len(skipped) > 0 {
-		p.warn("skipped %s, which CarbonMQ does not have, and kept the rest of %s", strings.Join(skipped, ", "), subject)
-	}
-	if isFirst(e, p.policies[policy.Operator], scopedName{v.Name, policy.Name}, policy) {
-		v.Policies = append(v.Policies, policy)
+	if e.isSound() {
+		p.result.Parameters = append(p.result.Parameters, broker.Parameter{Name: name, Value: value})
 	}
 }

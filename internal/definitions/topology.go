@@ -1,9 +1,11 @@
 package definitions
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/carbonmq/carbonmq/broker"
+	"github.com/carbonmq/carbonmq/routing"
 )
 
 func (p *parser) addExchange(e *entry) {
@@ -16,9 +18,45 @@ func (p *parser) addExchange(e *entry) {
 		Internal:   e.flag("internal", false),
 		Arguments:  e.arguments(),
 	}
-	if spec.Name != "" && isFirst(e, p.exchanges, scopedName{v.Name, spec.Name}, spec) {
-		v.Exchanges = append(v.Exchanges, spec)
+	if spec.Type == "" && !e.isSound() {
+		spec.Type = routing.Fanout // It stands in, so that the bindings are no further mistakes.
 	}
+	name := scopedName{v.Name, spec.Name}
+	if spec.Name == "" || !isFirst(e, p.exchanges, name, spec) {
+		return
+	}
+	if feature := lackedFeature(spec); feature != "" {
+		p.skippedExchanges[name] = true
+		p.warn("skipped exchange %.64q in vhost %.64q and its bindings: CarbonMQ does not have %s", spec.Name, v.Name, feature)
+		return
+	}
+	v.Exchanges = append(v.Exchanges, spec)
+}
+
+// lackedFeature names what RabbitMQ can do for an exchange and CarbonMQ cannot, if anything.
+// The types of plugins start with "x-". Any other unknown type is a typing error, which is
+// left for the broker to refuse.
+func lackedFeature(spec broker.ExchangeSpec) string {
+	switch spec.Type {
+	case routing.Delayed:
+		inner, _ := spec.Arguments["x-delayed-type"].(string)
+		_, err := routing.MatchingType(spec.Type, spec.Arguments)
+		if err != nil && strings.HasPrefix(inner, "x-") && inner != routing.Delayed {
+			return fmt.Sprintf("the x-delayed-type %.64q", inner)
+		}
+	case routing.ConsistentHash:
+		if _, present := spec.Arguments["hash-property"]; present {
+			return `hashing by "hash-property"`
+		}
+	default:
+		if !strings.HasPrefix(spec.Type, "x-") {
+			return ""
+		}
+		if _, err := routing.New[struct{}](spec.Type, nil); err != nil {
+			return fmt.Sprintf("the type %.64q", spec.Type)
+		}
+	}
+	return ""
 }
 
 func (p *parser) addQueue(e *entry) {
@@ -34,7 +72,7 @@ func (p *parser) addQueue(e *entry) {
 	if queueType := e.text("type"); queueType != "" && queueType != "classic" && spec.Arguments["x-queue-type"] == nil {
 		p.warn(`skipped "type" of queue %q: only the argument x-queue-type sets it`, spec.Name)
 	}
-	if isFirst(e, p.queues, scopedName{v.Name, spec.Name}, spec) {
+	if spec.Name != "" && isFirst(e, p.queues, scopedName{v.Name, spec.Name}, spec) {
 		v.Queues = append(v.Queues, spec)
 	}
 }
@@ -55,7 +93,8 @@ func (p *parser) addBinding(e *entry) {
 		e.fail(`"destination_type" is %.64q, want "queue" or "exchange"`, kind)
 	}
 	e.ignore("properties_key")
-	if implicit := b.Source == "" && !b.ToExchange && b.Key == b.Destination; !implicit {
+	implicit := b.Source == "" && !b.ToExchange && b.Key == b.Destination
+	if e.isSound() && !implicit {
 		v.Bindings = append(v.Bindings, b)
 	}
 }
@@ -69,4 +108,21 @@ func (p *parser) isOrphan(vhost string, b broker.Binding) bool {
 		p.warn("skipped the bindings to %q, a temporary queue that is not in the file", b.Destination)
 	}
 	return orphan
+}
+
+func (p *parser) touchesSkippedExchange(vhost string, b broker.Binding) bool {
+	return p.skippedExchanges[scopedName{vhost, b.Source}] || (b.ToExchange && p.skippedExchanges[scopedName{vhost, b.Destination}])
+}
+
+// checkWeights warns of the keys that do not give a destination the share that they name.
+func (p *parser) checkWeights(v *broker.VirtualHostDefinition) {
+	hash, _ := routing.New[struct{}](routing.ConsistentHash, nil) // Only arguments can be wrong.
+	for _, b := range v.Bindings {
+		if p.exchanges[scopedName{v.Name, b.Source}].Type != routing.ConsistentHash {
+			continue
+		}
+		if warning, _ := hash.Check(b.Key, b.Arguments); warning != "" {
+			p.warn("a binding from exchange %.64q in vhost %.64q acts otherwise than on RabbitMQ: %s", b.Source, v.Name, warning)
+		}
+	}
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // formatVersion is the RabbitMQ release whose form of the file is written.
-const formatVersion = "4.2.0"
+const formatVersion = "4.3.0"
 
 // Write returns definitions as indented JSON, in their own order. The file of a single
 // virtual host does not name it, and has no users, permissions or global parameters.
