@@ -68,7 +68,7 @@ func (c *connection) sendStart() {
 		properties[name] = value
 	}
 	mechanisms := "PLAIN AMQPLAIN ANONYMOUS"
-	if _, certified := listener.Certified(c.network); certified {
+	if !c.options.NoCertLogin && listener.OffersExternal(c.options.Broker, c.network, &c.options.Log) {
 		mechanisms += " EXTERNAL"
 	}
 	c.phase = awaitingStartOk
@@ -134,7 +134,8 @@ func (c *connection) authenticate(mechanism, response string) (broker.Login, err
 	case "ANONYMOUS":
 		return b.AuthenticateAnonymous(c.network.RemoteAddr())
 	case "EXTERNAL":
-		if user, certified := listener.Certified(c.network); certified {
+		user, certified := listener.Certified(c.network)
+		if certified && !c.options.NoCertLogin {
 			return b.AuthenticateExternal(user, c.network.RemoteAddr())
 		}
 	case "AMQPLAIN":

@@ -34,6 +34,8 @@ type Options struct {
 	// Heartbeat is the interval that clients are offered, in whole seconds; their
 	// own choice holds. The default is 60 s.
 	Heartbeat time.Duration
+	// NoCertLogin withholds the mechanism EXTERNAL, whatever the client's certificate.
+	NoCertLogin bool
 
 	// loginFailureDelay holds back the answer to wrong credentials, to slow down
 	// guessing. Tests lower it.

@@ -76,7 +76,7 @@ func (c *connection) receiveHeader(data []byte) (consumed int) {
 }
 
 func (c *connection) mechanisms() []wire10.Symbol {
-	if _, certified := listener.Certified(c.network); certified {
+	if !c.options.NoCertLogin && listener.OffersExternal(c.options.Broker, c.network, &c.options.Log) {
 		// Clients that take the first one they know must not end up as guest.
 		return []wire10.Symbol{mechanismPlain, mechanismExternal, mechanismAnonymous}
 	}
@@ -100,8 +100,9 @@ func (c *connection) receiveHandshake(f wire10.Frame) {
 
 func (c *connection) receiveSASLInit(p *wire10.SASLInit) {
 	c.mechanism = p.Mechanism
-	switch user, certified := listener.Certified(c.network); {
-	case p.Mechanism == mechanismExternal && certified:
+	user, certified := listener.Certified(c.network)
+	switch {
+	case p.Mechanism == mechanismExternal && certified && !c.options.NoCertLogin:
 		c.concludeSASL(c.options.Broker.AuthenticateExternal(user, c.network.RemoteAddr()))
 	case p.Mechanism == mechanismAnonymous:
 		c.concludeSASL(c.options.Broker.AuthenticateAnonymous(c.network.RemoteAddr()))

@@ -83,6 +83,7 @@ func (s *Server) serveAMQP(conn net.Conn) {
 			MaxFrameBytes:    uint32(s.config.MaxFrameBytes),
 			HandshakeTimeout: timeLeft,
 			Heartbeat:        2 * s.config.IdleTimeout, // clients beat at half of it
+			NoCertLogin:      s.config.TLSNoCertLogin,
 		})
 		return
 	}
@@ -93,6 +94,7 @@ func (s *Server) serveAMQP(conn net.Conn) {
 		MaxFrameBytes:    uint32(s.config.MaxFrameBytes),
 		HandshakeTimeout: timeLeft,
 		IdleTimeout:      s.config.IdleTimeout,
+		NoCertLogin:      s.config.TLSNoCertLogin,
 	})
 }
 

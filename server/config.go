@@ -45,6 +45,9 @@ type Config struct {
 	TLSClientCAFile string
 	// TLSRequireClientCert shuts both TLS ports to clients without such a certificate.
 	TLSRequireClientCert bool
+	// TLSNoCertLogin turns SASL EXTERNAL off, so that a client with a certificate still
+	// logs in by its password.
+	TLSNoCertLogin bool
 
 	// WebSocketOrigins are the other sites, such as https://app.example.com, whose
 	// pages may connect to /ws.
@@ -189,6 +192,8 @@ func (c Config) validateTLS() error {
 		return errors.New("TLS is set up but no port uses it: set amqps-listen or https-listen")
 	case c.TLSRequireClientCert && c.TLSClientCAFile == "":
 		return errors.New("client certificates are required but cannot be verified: set tls-client-ca")
+	case c.TLSNoCertLogin && c.TLSClientCAFile == "":
+		return errors.New("tls-no-cert-login has no effect without client certificates: set tls-client-ca, or leave it out")
 	}
 	return nil
 }

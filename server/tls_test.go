@@ -171,6 +171,7 @@ func TestTLSMistakesAreExplained(t *testing.T) {
 		"set both tls-cert and tls-key": func(c *Config) { c.TLSKeyFile = "" },
 		"no port uses it":               func(c *Config) { c.AMQPSListen = "" },
 		"set tls-client-ca":             func(c *Config) { c.TLSRequireClientCert = true },
+		"tls-no-cert-login has no":      func(c *Config) { c.TLSNoCertLogin = true },
 		"AMQPS listen address":          func(c *Config) { c.AMQPSListen = "5671" },
 		"absent.pem: no such file":      func(c *Config) { c.TLSCertFile = "absent.pem" },
 		"not a regular file":            func(c *Config) { c.TLSClientCAFile = t.TempDir() },

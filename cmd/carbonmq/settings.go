@@ -51,6 +51,7 @@ func (c *serveConfig) settings() []setting {
 		{"tls-key", "", "the certificate's key in a PEM `FILE`", nonEmpty(&c.TLSKeyFile)},
 		{"tls-client-ca", "", "let certificates from the authorities in the PEM `FILE` log in by SASL EXTERNAL", nonEmpty(&c.TLSClientCAFile)},
 		{"tls-require-client-cert", switchedOff, "refuse TLS clients without such a certificate", boolean(&c.TLSRequireClientCert)},
+		{"tls-no-cert-login", switchedOff, "never offer SASL EXTERNAL, so that clients with a certificate log in by password", boolean(&c.TLSNoCertLogin)},
 		{"websocket-origins", "", "let pages of these `SITES` connect to /ws, as in https://a.example,https://b.example", commaList(&c.WebSocketOrigins)},
 		{"definitions", "", "import the JSON `FILE` of definitions at start", nonEmpty(&c.DefinitionsFile)},
 		{"log-level", "info", "log from `LEVEL` up: trace, debug, info, warn or error", logLevel(&c.logLevel)},

@@ -16,11 +16,11 @@ import pika
 PATIENCE = 60
 
 
-def _watch(log: Iterable[str], addresses: queue.Queue[str | None]) -> None:
+def _watch(log: Iterable[str], addresses: queue.Queue[dict[str, str] | None]) -> None:
     """Reads the log to its end, so that a full pipe never blocks the broker."""
     for line in log:
         if line.startswith("{") and (entry := json.loads(line)).get("message") == "listening":
-            addresses.put(entry["amqp"])
+            addresses.put(entry)
         elif not line.startswith("{") or entry.get("level") != "info":
             print("broker:", line, end="")
     addresses.put(None)
@@ -42,6 +42,12 @@ class BrokerTest(unittest.TestCase):
     """Gives each test a pika channel in confirm mode, which also declares its queues."""
 
     url: str
+    addresses: dict[str, str]  # The broker's log entry that names its ports.
+
+    @classmethod
+    def serve_arguments(cls) -> list[str]:
+        """Returns further flags for the broker."""
+        return []
 
     @classmethod
     def setUpClass(cls) -> None:
@@ -49,19 +55,20 @@ class BrokerTest(unittest.TestCase):
         cls.addClassCleanup(data.cleanup)
         process = subprocess.Popen(
             [os.environ["CARBONMQ_TEST_BINARY"], "serve", "--data-dir", data.name,
-             "--amqp-listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0"],
+             "--amqp-listen", "127.0.0.1:0", "--http-listen", "127.0.0.1:0", *cls.serve_arguments()],
             env={},  # none of the developer's CARBONMQ_ variables may reach the broker
             stderr=subprocess.PIPE,
             text=True,
         )
-        addresses: queue.Queue[str | None] = queue.Queue()
+        addresses: queue.Queue[dict[str, str] | None] = queue.Queue()
         watcher = threading.Thread(target=_watch, args=(process.stderr, addresses))
         watcher.start()
         cls.addClassCleanup(_stop, process, watcher)
-        address = addresses.get(timeout=PATIENCE)
-        if address is None:
+        listening = addresses.get(timeout=PATIENCE)
+        if listening is None:
             raise AssertionError("the broker exited before it listened")
-        cls.url = f"amqp://guest:guest@{address}"
+        cls.addresses = listening
+        cls.url = f"amqp://guest:guest@{listening['amqp']}"
 
     def setUp(self) -> None:
         connection = pika.BlockingConnection(pika.URLParameters(self.url))

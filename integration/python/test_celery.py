@@ -21,6 +21,7 @@ class CeleryTest(BrokerTest):
         environment = {"CELERY_BROKER_URL": self.url}
         self.enterContext(mock.patch.dict(os.environ, environment, clear=True))
         self.addCleanup(app.pool.force_close_all)
+        self.addCleanup(app.backend.result_consumer.stop)
         self.log = self.enterContext(tempfile.TemporaryFile("w+"))
         # The solo pool runs tasks in the worker's own process, so killing it leaves no children.
         worker = subprocess.Popen(

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/carbonmq/carbonmq/broker"
 )
 
@@ -31,6 +33,20 @@ func Certified(conn net.Conn) (user string, ok bool) {
 		return "", false
 	}
 	return chains[0][0].Subject.CommonName, true
+}
+
+// OffersExternal reports whether the mechanism EXTERNAL would log the client in. It must not
+// be offered otherwise, because some clients prefer it to the password that they were given.
+func OffersExternal(b *broker.Broker, conn net.Conn, log *zerolog.Logger) bool {
+	user, certified := Certified(conn)
+	if !certified {
+		return false
+	}
+	_, err := b.AuthenticateExternal(user, conn.RemoteAddr())
+	if err != nil {
+		log.Debug().Err(err).Msg("not offering SASL EXTERNAL")
+	}
+	return err == nil
 }
 
 func tlsState(conn net.Conn) tls.ConnectionState {
