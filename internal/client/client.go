@@ -50,15 +50,22 @@ func (d Dialer) Dial(ctx context.Context, brokerURL string) (*Client, error) {
 	if u.User == nil {
 		options.SASLType = amqp.SASLTypeAnonymous()
 	}
+	byCertificate := false
 	if u.Scheme == "amqps" {
 		options.TLSConfig = cmp.Or(d.TLS.Clone(), &tls.Config{MinVersion: tls.VersionTLS12})
 		// go-amqp would check the certificate against HostName.
 		options.TLSConfig.ServerName = u.Hostname()
-		if u.User == nil && len(options.TLSConfig.Certificates) > 0 {
+		byCertificate = u.User == nil && len(options.TLSConfig.Certificates) > 0
+		if byCertificate {
 			options.SASLType = amqp.SASLTypeExternal("")
 		}
 	}
 	conn, err := amqp.Dial(ctx, u.String(), options)
+	// go-amqp has no error value for a mechanism that was not offered.
+	if err != nil && byCertificate && strings.Contains(err.Error(), "no supported auth mechanism") {
+		return nil, fmt.Errorf("connect to %s: the certificate names no user who may log in, or the broker has tls-no-cert-login: "+
+			"put USER:PASSWORD@ before the host", u.Host)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("connect to %s: %w", u.Host, err)
 	}
