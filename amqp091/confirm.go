@@ -94,16 +94,18 @@ func (ch *channel) failSoon(err error) {
 // judge numbers committed publishes. A nack promises nothing, so it goes out at
 // once, and an ack with multiple set never covers a number that is due one.
 func (ch *channel) judge(verdicts []broker.Verdict, receipt broker.Receipt) {
-	var through uint64
+	var through, confirmed uint64
 	for _, v := range verdicts {
 		ch.sequence.last++
 		if v.Kind == broker.Taken || v.Kind == broker.Unrouted {
 			through = ch.sequence.last
+			confirmed++
 		} else {
 			ch.send(&wire091.BasicNack{DeliveryTag: ch.sequence.last})
 		}
 	}
 	if through > 0 {
+		ch.conn.client.CountOutcomes(broker.PublishOutcomes{Confirmed: confirmed})
 		ch.promise(through, receipt)
 	}
 }

@@ -123,6 +123,11 @@ func (ch *channel) publish(properties, body []byte) error {
 		return err
 	}
 	returned := a.mandatory && !routed
+	if returned {
+		c.client.CountOutcomes(broker.PublishOutcomes{Returned: 1})
+	} else if !routed {
+		c.client.CountOutcomes(broker.PublishOutcomes{Dropped: 1})
+	}
 	if tx := ch.tx; tx != nil {
 		if returned {
 			tx.returns = ch.appendReturn(tx.returns, m)

@@ -92,8 +92,10 @@ func (c *connection) commit() {
 	receipt, verdicts := c.batch.Commit()
 	c.requeues = false
 	cf := &c.confirms
+	var outcomes broker.PublishOutcomes
 	for _, r := range cf.batched {
 		r.receipt = receipt
+		r.countOutcomes(&outcomes, verdicts[:r.count])
 		if !r.settled {
 			cf.await(r, verdicts[:r.count])
 		} else if err := listener.Dropped(verdicts[:r.count]); err != nil {
@@ -102,8 +104,22 @@ func (c *connection) commit() {
 		}
 		verdicts = verdicts[r.count:]
 	}
+	c.client.CountOutcomes(outcomes)
 	cf.batched = dropRuns(cf.batched, len(cf.batched))
 	c.confirm()
+}
+
+func (r *run) countOutcomes(outcomes *broker.PublishOutcomes, verdicts []broker.Verdict) {
+	for i := range verdicts {
+		switch kind := verdicts[i].Kind; {
+		case kind == broker.Taken && !r.settled:
+			outcomes.Confirmed++
+		case kind == broker.Unrouted && !r.settled:
+			outcomes.Returned++
+		case kind == broker.Unrouted:
+			outcomes.Dropped++
+		}
+	}
 }
 
 // confirm sends the outcomes of all that is on disk. If anything is not, the

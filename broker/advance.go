@@ -149,6 +149,7 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 		}
 	}
 	q.countAssigned(nil)
+	q.backlogged.set(q.index.Ready() > 0, now)
 	q.site.store.Apply(&drops)
 	if q.settings.expires != noLimit && q.consumers.count == 0 {
 		due := q.lastUsed + storage.Millis(q.settings.expires)

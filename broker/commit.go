@@ -307,6 +307,9 @@ func (s *settlement) plan(journal *storage.Batch, now storage.Millis) {
 		s.consumer.leases.Delete(number)
 		ended++
 	}
+	if s.consumer.spec.Presettled && s.Outcome == Accept && !q.deleted {
+		q.counts.AcknowledgedPresettled += uint64(ended)
+	}
 	if ended > 0 {
 		s.consumer.leasesEnded(ended)
 	}

@@ -359,7 +359,7 @@ func (c *Consumer) leaseInbox(entries []storage.Taken, limit int) []storage.Take
 	c.inbox = window.ReleaseIfEmpty(slices.Delete(c.inbox, 0, len(entries)))
 	c.pending.Store(len(c.inbox) > 0)
 	c.credit -= len(entries)
-	c.queue.counts.Delivered += uint64(len(entries))
+	c.countDeliveries(len(entries))
 	c.recount()
 	c.reconsider()
 	c.armTimeout(now)

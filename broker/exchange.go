@@ -40,7 +40,8 @@ type exchange struct {
 	delay    *delay       // nil unless it is a delayed exchange
 	home     cluster.Home // of that delay, in a cluster
 
-	published, unroutable, unmatchedKeys atomic.Uint64
+	routed, unroutable, unmatchedKeys atomic.Uint64
+	furtherCopies                     atomic.Uint64 // This counts the copies of each routed message but the first.
 
 	settings atomic.Pointer[exchangeSettings] // Read through currentSettings.
 
@@ -113,7 +114,11 @@ func (x *exchange) uninstall() {
 }
 
 func (x *exchange) counts() ExchangeCounts {
-	return ExchangeCounts{x.published.Load(), x.unroutable.Load(), x.unmatchedKeys.Load()}
+	routed, unroutable := x.routed.Load(), x.unroutable.Load()
+	return ExchangeCounts{
+		Published: routed + unroutable, Unroutable: unroutable, UnmatchedKeys: x.unmatchedKeys.Load(),
+		Copies: routed + x.furtherCopies.Load(),
+	}
 }
 
 // info counts the held messages unless they are at a home that is out of scope.

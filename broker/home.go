@@ -255,6 +255,8 @@ func (h *home) dispatch(op operation, from *cluster.Caller, r *reader) (fields, 
 		return h.serveConsumer(op, from, r)
 	case opRead:
 		return h.read(r)
+	case opUsage:
+		return success().usage(h.broker.usage()), nil
 	case opInspect:
 		return h.inspect(r)
 	case opPurge, opDelete, opBrowse, opMove, opCancelHeld:

@@ -14,6 +14,7 @@ func (h *home) inspect(r *reader) (fields, error) {
 		}
 	}
 	reply := success()
+	var details fields
 	for use := r.Bool(); len(r.Rest) > 0; {
 		var info QueueInfo
 		if twin := h.twin(r.Uint()); use && (twin.queue == nil || twin.queue.isClosing()) {
@@ -24,8 +25,9 @@ func (h *home) inspect(r *reader) (fields, error) {
 			info.Ready = twin.delay.count()
 		}
 		reply = reply.counts(&info)
+		details = details.details(&info)
 	}
-	return reply, nil
+	return append(reply, details...), nil
 }
 
 // operate serves what is asked of one twin, and answers once that is committed.

@@ -32,6 +32,7 @@ type queue struct {
 	settings   queueSettings
 	policies   AppliedPolicies
 	counts     QueueCounts
+	backlogged stopwatch // It runs while messages are ready.
 	consumers  consumerSet
 	attendance attendance
 	watches    map[*Watch]struct{}

@@ -33,6 +33,7 @@ func (q *queue) inspectAtHome(use bool) (QueueInfo, error) {
 	c, info := q.vhost.broker.cluster, q.info()
 	reply, err := c.call(q.home, c.request(opInspect).bool(false).bool(use).uint(uint64(q.id())), cluster.Repeat)
 	reply.counts(&info)
+	reply.details(&info)
 	info.Leader, info.Members = c.node.Place(q.home)
 	return info, q.nameIn(err)
 }
@@ -57,6 +58,9 @@ func (c *clustered) queueInfos(stubs []*queue, in scope) []QueueInfo {
 		for _, i := range places[home] {
 			reply.counts(&infos[i])
 			infos[i].Leader, infos[i].Members, infos[i].Down = leader, members, err != nil
+		}
+		for _, i := range places[home] {
+			reply.details(&infos[i])
 		}
 	}
 	return infos
@@ -85,7 +89,24 @@ func (f fields) counts(q *QueueInfo) fields {
 
 func (r *reader) counts(q *QueueInfo) {
 	q.Ready, q.Unsettled, q.Waiting, q.Consumers, q.ReadyBytes = r.int(), r.int(), r.int(), r.int(), int64(r.Uint())
-	q.Counts = QueueCounts{r.Uint(), r.Uint(), r.Uint(), r.Uint(), r.Uint(), r.Uint()}
+	q.Counts = QueueCounts{
+		Published: r.Uint(), Refused: r.Uint(), Delivered: r.Uint(), Redelivered: r.Uint(), Acknowledged: r.Uint(), Died: r.Uint(),
+	}
+}
+
+// details follow the counts of all queues in a reply. A node that does not know them passes
+// over them, and they read as zeros if it sends none, so nodes can be upgraded one by one.
+func (f fields) details(q *QueueInfo) fields {
+	c := &q.Counts
+	return f.uint(uint64(q.UnsettledBytes), uint64(q.Backlogged)).
+		uint(c.ConsumedPresettled, c.Got, c.GotPresettled, c.AcknowledgedPresettled, c.EmptyGets)
+}
+
+func (r *reader) details(q *QueueInfo) {
+	c := &q.Counts
+	q.UnsettledBytes, q.Backlogged = int64(r.Uint()), time.Duration(r.Uint())
+	c.ConsumedPresettled, c.Got, c.GotPresettled = r.Uint(), r.Uint(), r.Uint()
+	c.AcknowledgedPresettled, c.EmptyGets = r.Uint(), r.Uint()
 }
 
 func (q *queue) purgeAtHome() (int, error) {

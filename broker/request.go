@@ -29,6 +29,7 @@ const (
 	opMove
 	opCancelHeld
 	opRead
+	opUsage
 )
 
 // fields are a request or a reply while it is written.

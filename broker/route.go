@@ -43,10 +43,15 @@ type route struct {
 	repeated  bool   // the batch's latest publish has these very targets
 }
 
+// count takes one atomic step for a message that goes to one queue.
 func (r *route) count() {
-	r.exchange.published.Add(1)
 	if len(r.targets) == 0 {
 		r.exchange.unroutable.Add(1)
+	} else {
+		r.exchange.routed.Add(1)
+	}
+	if len(r.targets) > 1 {
+		r.exchange.furtherCopies.Add(uint64(len(r.targets) - 1))
 	}
 	if r.unmatched > 0 {
 		r.exchange.unmatchedKeys.Add(uint64(r.unmatched))

@@ -18,6 +18,12 @@ type QueueCounts struct {
 	Redelivered  uint64
 	Acknowledged uint64
 	Died         uint64 // rejected, expired or over a limit, whether dead-lettered or dropped
+
+	// These are parts of Delivered. The rest went to consumers that settle.
+	ConsumedPresettled, Got, GotPresettled uint64
+	// AcknowledgedPresettled is the part of Acknowledged that no client had to settle.
+	AcknowledgedPresettled uint64
+	EmptyGets              uint64
 }
 
 func (c *QueueCounts) add(other QueueCounts) {
@@ -27,6 +33,11 @@ func (c *QueueCounts) add(other QueueCounts) {
 	c.Redelivered += other.Redelivered
 	c.Acknowledged += other.Acknowledged
 	c.Died += other.Died
+	c.ConsumedPresettled += other.ConsumedPresettled
+	c.Got += other.Got
+	c.GotPresettled += other.GotPresettled
+	c.AcknowledgedPresettled += other.AcknowledgedPresettled
+	c.EmptyGets += other.EmptyGets
 }
 
 // ExchangeCounts are an exchange's events since the broker started.
@@ -34,12 +45,14 @@ type ExchangeCounts struct {
 	Published     uint64
 	Unroutable    uint64 // messages that reached no queue
 	UnmatchedKeys uint64 // keys that matched no binding
+	Copies        uint64 // messages, once for each queue or delayed exchange that they reached
 }
 
 func (c *ExchangeCounts) add(other ExchangeCounts) {
 	c.Published += other.Published
 	c.Unroutable += other.Unroutable
 	c.UnmatchedKeys += other.UnmatchedKeys
+	c.Copies += other.Copies
 }
 
 // Totals sum up virtual hosts. The counts include those of deleted objects.
@@ -49,6 +62,7 @@ type Totals struct {
 	ReadyBytes                                          int64
 	QueueCounts                                         QueueCounts
 	ExchangeCounts                                      ExchangeCounts
+	Outcomes                                            PublishOutcomes
 }
 
 // Churn counts what came and went since the broker started.
@@ -158,6 +172,7 @@ func (s *Survey) addVhost(v *vhost, in scope) {
 	s.Queues, s.Exchanges = len(s.QueueInfos), len(s.ExchangeInfos)
 	s.QueueCounts.add(v.retiredQueues)
 	s.ExchangeCounts.add(v.retiredExchanges)
+	s.Outcomes.add(&v.outcomes)
 	for i := range queues {
 		q := &queues[i]
 		s.Ready, s.Unsettled, s.Waiting = s.Ready+q.Ready, s.Unsettled+q.Unsettled, s.Waiting+q.Waiting

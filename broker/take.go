@@ -192,6 +192,7 @@ func (c *Consumer) leaseNext(f *fetch) (ready int, leased bool, err error) {
 	now := q.site.broker.now()
 	q.advance(now)
 	if e := q.index.Peek(); e == nil || expired(e, now) {
+		q.counts.EmptyGets++
 		return 0, false, nil
 	}
 	c.inbox = append(c.inbox, q.index.Take())

@@ -23,6 +23,7 @@ type vhost struct {
 	broker   *Broker
 	name     string
 	settings atomic.Pointer[vhostSettings]
+	outcomes outcomeCounters
 
 	// Guarded by broker.mu.
 	deleted          bool

@@ -53,7 +53,7 @@ func (s *Server) startHTTP() {
 }
 
 func (s *Server) httpHandler() http.Handler {
-	options := admin.Options{Broker: s.broker, Log: s.config.Log, MetricsWithNames: s.config.MetricsNames, Serving: s.stopping}
+	options := admin.Options{Broker: s.broker, Log: s.config.Log, MetricsWithNames: s.config.MetricsNames, Serving: s.stopping, TLS: s.tls}
 	for _, p := range s.ports() {
 		for _, l := range p.endpoint {
 			options.Listeners = append(options.Listeners, admin.Listener{Protocol: p.protocol, Addr: l.Addr()})

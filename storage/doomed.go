@@ -55,7 +55,8 @@ func (q *Queue) Doomed() int { return q.doomed.count }
 // Doom dooms an entry that is out. This is not stored, so it is for reasons that will hold
 // again after a restart.
 func (q *Queue) Doom(id EntryID, fate uint8) {
-	q.out-- // The entry stays marked as out, which keeps a purge from taking it for ready.
+	// The entry stays marked as out, which keeps a purge from taking it for ready.
+	q.removeOut(&q.takenEntry(id).Entry)
 	q.doomed.push(id, fate)
 }
 
@@ -69,8 +70,8 @@ func (q *Queue) TakeDoomed(dst []Taken, maxBytes int) []Taken {
 			h.Fate = fate
 			t.history = &h
 		}
-		q.out++
 		dst = append(dst, q.Taken(id))
+		q.addOut(&dst[len(dst)-1].Entry)
 		maxBytes -= int(dst[len(dst)-1].Size)
 	}
 	return dst
@@ -83,9 +84,9 @@ func (q *Queue) PutBackDoomed(ids []EntryID) {
 	}
 	var back doomedLine
 	for _, id := range ids {
+		q.removeOut(&q.takenEntry(id).Entry)
 		back.push(id, 0)
 	}
-	q.out -= len(ids)
 	q.doomed.prepend(back)
 }
 
@@ -95,8 +96,8 @@ func (q *Queue) Parked() int { return q.parked.count }
 // Park puts aside entries from TakeDoomed that have nowhere to go, so that others pass them.
 // A restart makes them doomed again.
 func (q *Queue) Park(ids []EntryID) {
-	q.out -= len(ids)
 	for _, id := range ids {
+		q.removeOut(&q.takenEntry(id).Entry)
 		q.parked.push(id, 0)
 	}
 }

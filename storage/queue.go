@@ -19,9 +19,9 @@ type Queue struct {
 	turns    uint64
 	resumed  bool // replay is over, so the heaps and the counts are kept
 
-	ready, out      int
-	readyBytes      int64
-	annotationBytes int
+	ready, out           int
+	readyBytes, outBytes int64
+	annotationBytes      int
 }
 
 type waiting struct {
@@ -54,7 +54,7 @@ func (q *Queue) Drop() {
 	q.unregister()
 	q.lanes, q.returned, q.waiting, q.doomed = nil, returnedLine{}, nil, doomedLine{}
 	q.parked = doomedLine{}
-	q.ready, q.out, q.readyBytes, q.annotationBytes = 0, 0, 0, 0
+	q.ready, q.out, q.readyBytes, q.outBytes, q.annotationBytes = 0, 0, 0, 0, 0
 }
 
 // Ready is the number of ready entries.
@@ -65,6 +65,9 @@ func (q *Queue) ReadyBytes() int64 { return q.readyBytes }
 
 // Out is the number of entries that are out.
 func (q *Queue) Out() int { return q.out }
+
+// OutBytes is the payload of the entries that are out.
+func (q *Queue) OutBytes() int64 { return q.outBytes }
 
 // Waiting is the number of entries that wait for a later time.
 func (q *Queue) Waiting() int { return len(q.waiting) }
@@ -169,7 +172,17 @@ func (q *Queue) chargeTaken(l *lane) {
 func (q *Queue) countOut(e *Entry) {
 	q.ready--
 	q.readyBytes -= int64(e.PayloadBytes)
+	q.addOut(e)
+}
+
+func (q *Queue) addOut(e *Entry) {
 	q.out++
+	q.outBytes += int64(e.PayloadBytes)
+}
+
+func (q *Queue) removeOut(e *Entry) {
+	q.out--
+	q.outBytes -= int64(e.PayloadBytes)
 }
 
 func (q *Queue) takenEntry(id EntryID) *takenEntry { return q.lane(id.lane()).taken.get(id.seq()) }
@@ -183,8 +196,9 @@ func (q *Queue) Taken(id EntryID) Taken {
 
 // PutBack undoes Take for an entry that no consumer has seen.
 func (q *Queue) PutBack(id EntryID) {
-	q.out--
-	q.makeReady(id, q.takenEntry(id))
+	t := q.takenEntry(id)
+	q.removeOut(&t.Entry)
+	q.makeReady(id, t)
 }
 
 func (q *Queue) makeReady(id EntryID, t *takenEntry) {

@@ -25,7 +25,7 @@ func (q *Queue) settle(id EntryID) {
 	l.takeBefore(q.store, id.seq()+1)
 	if t := l.taken.get(id.seq()); t != nil {
 		l.usage.remove(&t.Entry)
-		q.out--
+		q.removeOut(&t.Entry)
 		if t.history != nil {
 			q.annotationBytes -= len(t.history.Annotations)
 		}
@@ -49,7 +49,7 @@ func (q *Queue) requeue(id EntryID, h *History) {
 	q.grown += max(moreAnnotations, 0)
 	t.history = h
 	if q.resumed {
-		q.out--
+		q.removeOut(&t.Entry)
 		q.giveBack(id, t)
 	}
 }
@@ -152,7 +152,7 @@ func (q *Queue) restore(r *varint.Reader) {
 
 func (q *Queue) resume(crashed bool) {
 	q.resumed, q.doomed = true, doomedLine{}
-	q.ready, q.out, q.readyBytes, q.annotationBytes = 0, 0, 0, 0
+	q.ready, q.out, q.readyBytes, q.outBytes, q.annotationBytes = 0, 0, 0, 0, 0
 	for _, l := range q.lanes {
 		if l.next = l.end; crashed {
 			l.seenBefore = l.end

@@ -8,6 +8,7 @@ package admin
 
 import (
 	"context"
+	"crypto/tls"
 	"net"
 	"net/http"
 
@@ -25,6 +26,8 @@ type Options struct {
 	Log    zerolog.Logger
 	// Listeners are reported in the overview and by the health checks.
 	Listeners []Listener
+	// TLS is that of the listeners, or nil. A health check looks at its certificate.
+	TLS *tls.Config
 	// MetricsWithNames lets /metrics, which needs no login, name queues,
 	// exchanges and virtual hosts.
 	MetricsWithNames bool

@@ -18,18 +18,12 @@ type exchange struct {
 	MessageStats exchangeStats `json:"message_stats"`
 }
 
-type exchangeStats struct {
-	PublishIn        uint64  `json:"publish_in"`
-	PublishInDetails details `json:"publish_in_details"`
-	missStats
-}
-
 func (c *call) showExchange(x broker.ExchangeInfo) *exchange {
-	_, in, misses := c.measure(rateKey{"exchange", x.VirtualHost, x.Name}, traffic{published: x.Published, exchange: x.ExchangeCounts})
+	t := c.measure(rateKey{"exchange", x.VirtualHost, x.Name}, traffic{published: x.Published, exchange: x.ExchangeCounts})
 	return &exchange{
 		Name: x.Name, Vhost: x.VirtualHost, Type: x.Type, Durable: x.Durable, AutoDelete: x.AutoDelete, Internal: x.Internal,
 		Arguments: showTable(x.Arguments), appliedPolicies: showApplied(x.AppliedPolicies),
-		Held: x.Held, MessageStats: exchangeStats{in.Publish, in.PublishDetails, misses},
+		Held: x.Held, MessageStats: t.exchangeStats(),
 	}
 }
 

@@ -2,11 +2,13 @@ package admin
 
 import (
 	"cmp"
+	"crypto/tls"
 	"fmt"
 	"net/http"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/carbonmq/carbonmq/broker"
 )
@@ -43,6 +45,53 @@ func checkVhost(c *call) error {
 		return err
 	}
 	return checkReady(c)
+}
+
+// checkNode asks of another node only that it answers.
+func checkNode(c *call) error {
+	n, err := c.findNode()
+	if err != nil {
+		return err
+	}
+	if n.Name == c.node {
+		return checkReady(c)
+	}
+	_, failure := c.operator.NodeUsage(n.Name)
+	return c.sendHealth(health{}, failure)
+}
+
+// checkCertificate fails if the listeners' certificate expires within the time of the path.
+func checkCertificate(c *call) error {
+	within, err := strconv.ParseUint(c.param("within"), 10, 16)
+	if err != nil {
+		return badRequest("the time must be a whole number from 0 to 65535")
+	}
+	n, now := int(within), c.Clock.Now()
+	deadlines := map[string]time.Time{
+		"days": now.AddDate(0, 0, n), "weeks": now.AddDate(0, 0, 7*n), "months": now.AddDate(0, n, 0), "years": now.AddDate(n, 0, 0),
+	}
+	deadline, known := deadlines[c.param("unit")]
+	if !known {
+		return badRequest("the unit must be days, weeks, months or years")
+	}
+	return c.sendHealth(health{}, c.certificateLastsUntil(deadline))
+}
+
+func (c *call) certificateLastsUntil(deadline time.Time) error {
+	if c.TLS == nil {
+		return nil
+	}
+	// This is what a client would be served, so a renewed file counts at once.
+	served, err := c.TLS.GetConfigForClient(&tls.ClientHelloInfo{})
+	if err != nil {
+		return err
+	}
+	for _, certificate := range served.Certificates {
+		if expiry := certificate.Leaf.NotAfter; expiry.Before(deadline) {
+			return fmt.Errorf("the TLS certificate expires at %s", expiry.Format(time.RFC3339))
+		}
+	}
+	return nil
 }
 
 var alarmResources = map[broker.Alarm]string{broker.LowOnDisk: "disk", broker.LowOnMemory: "memory"}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/carbonmq/carbonmq/internal/jsontext"
+	"github.com/carbonmq/carbonmq/internal/pattern"
 )
 
 const (
@@ -72,7 +73,8 @@ func (c *call) choosePage(items int) (p listPage, err error) {
 	return p, nil
 }
 
-// filterByName ignores letter case. Its expressions are RE2's, which take linear time.
+// filterByName ignores letter case. Its expressions are those of permissions and policies,
+// with their limits on time.
 func filterByName[T any](c *call, items []T) ([]T, error) {
 	filter := c.query.Get("name")
 	if filter == "" {
@@ -85,14 +87,22 @@ func filterByName[T any](c *call, items []T) ([]T, error) {
 	if !c.queryFlag("use_regex") {
 		filter = regexp.QuoteMeta(filter)
 	}
-	expr, err := regexp.Compile("(?i)" + filter)
+	expr, err := pattern.Compile("(?i)" + filter)
 	if err != nil {
 		return nil, badRequest("name: %v", err)
 	}
+	series := pattern.Series{Pattern: expr}
 	kept := items[:0]
 	for i := range items {
 		name := lookUp(reflect.ValueOf(&items[i]), column{"name"})
-		if name.Kind() == reflect.String && expr.MatchString(jsontext.Escape(name.String())) {
+		if name.Kind() != reflect.String {
+			continue
+		}
+		matches, err := series.Matches(jsontext.Escape(name.String()))
+		if err != nil {
+			return nil, badRequest("name: %v", err)
+		}
+		if matches {
 			kept = append(kept, items[i])
 		}
 	}

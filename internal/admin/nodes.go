@@ -1,10 +1,10 @@
 package admin
 
 import (
-	"os"
-	"runtime"
 	"slices"
 	"strconv"
+
+	"github.com/carbonmq/carbonmq/broker"
 )
 
 type node struct {
@@ -12,7 +12,10 @@ type node struct {
 	Type         string `json:"type"`
 	Running      bool   `json:"running"`
 	BeingDrained bool   `json:"being_drained"`
-	*process            // of the node that answers only
+	// Partitions is always empty. In RabbitMQ it lists nodes that have gone on apart from
+	// this one, which a majority rules out.
+	Partitions []string `json:"partitions"`
+	*process            // This is nil unless the node answers.
 }
 
 type process struct {
@@ -20,13 +23,14 @@ type process struct {
 	UptimeMillis int64  `json:"uptime"`
 	Processors   int    `json:"processors"`
 	Goroutines   int    `json:"proc_used"`
+	OpenFiles    int    `json:"fd_used"`
+	FileLimit    int    `json:"fd_total"`
 	RatesMode    string `json:"rates_mode"`
 	resources
 
 	// Tools insist on these, which have no meaning here.
 	EnabledPlugins []string `json:"enabled_plugins"`
 	RunQueue       int      `json:"run_queue"`
-	FileLimit      int      `json:"fd_total"`
 	ProcessLimit   int      `json:"proc_total"`
 }
 
@@ -40,23 +44,24 @@ type resources struct {
 	DiskFreeAlarm bool  `json:"disk_free_alarm"`
 }
 
-func (c *call) showProcess() *process {
-	s := c.Broker.Status()
+func showProcess(u broker.NodeUsage) *process {
 	return &process{
-		OSPid:        strconv.Itoa(os.Getpid()),
-		UptimeMillis: c.Clock.Now().Sub(s.Started).Milliseconds(),
-		Processors:   runtime.GOMAXPROCS(0), Goroutines: runtime.NumGoroutine(),
+		OSPid: strconv.Itoa(u.ProcessID), UptimeMillis: u.Uptime.Milliseconds(),
+		Processors: u.Processors, Goroutines: u.Goroutines, OpenFiles: u.OpenFiles, FileLimit: u.MaxOpenFiles,
 		RatesMode: ratesMode, EnabledPlugins: []string{},
 		resources: resources{
-			MemoryUsed: s.MemoryBytes, MemoryLimit: s.MaxMemoryBytes, MemoryAlarm: s.LowOnMemory,
-			DiskFree: s.Storage.FreeBytes, DiskFreeLimit: s.Storage.MinFreeBytes, DiskFreeAlarm: s.Storage.LowOnDisk,
+			MemoryUsed: u.MemoryBytes, MemoryLimit: u.MaxMemoryBytes, MemoryAlarm: u.LowOnMemory,
+			DiskFree: u.FreeDiskBytes, DiskFreeLimit: u.MinFreeDiskBytes, DiskFreeAlarm: u.LowOnDisk,
 		},
 	}
 }
 
-// showNodes puts this node first. A node and its replacement are one item.
-func (c *call) showNodes() []node {
-	nodes := []node{{Name: c.node, Type: "disc", Running: true, process: c.showProcess()}}
+func newNode(name string) node { return node{Name: name, Type: "disc", Partitions: []string{}} }
+
+// nodes puts this node first, and asks no other. A node and its replacement are one item.
+func (c *call) nodes() []node {
+	nodes := []node{newNode(c.node)}
+	nodes[0].Running = true
 	s := c.Broker.ClusterStatus()
 	if s == nil {
 		return nodes
@@ -64,7 +69,9 @@ func (c *call) showNodes() []node {
 	for _, m := range s.Nodes {
 		i := slices.IndexFunc(nodes, func(n node) bool { return n.Name == m.Name })
 		if i < 0 {
-			nodes = append(nodes, node{Name: m.Name, Type: "disc", Running: m.Reachable, BeingDrained: m.Leaving})
+			n := newNode(m.Name)
+			n.Running, n.BeingDrained = m.Reachable, m.Leaving
+			nodes = append(nodes, n)
 		} else if m.Reachable {
 			nodes[i].Running, nodes[i].BeingDrained = true, m.Leaving
 		}
@@ -72,13 +79,68 @@ func (c *call) showNodes() []node {
 	return nodes
 }
 
-func listNodes(c *call) error { return sendList(c, c.showNodes()) }
+// withProcess adds the node's figures, if it answers.
+func (c *call) withProcess(n node) node {
+	if usage, err := c.operator.NodeUsage(n.Name); err == nil {
+		n.process = showProcess(usage)
+	}
+	return n
+}
 
-func getNode(c *call) error {
-	for _, n := range c.showNodes() {
-		if n.Name == c.param("name") {
-			return c.sendObject(n)
+// nodeStates is the state of a virtual host on each node. Every node serves them all.
+func (c *call) nodeStates() map[string]string {
+	states := map[string]string{}
+	for _, n := range c.nodes() {
+		states[n.Name] = "nodedown"
+		if n.Running {
+			states[n.Name] = running
 		}
 	}
-	return notFound("no node '%s'", c.param("name"))
+	return states
+}
+
+func (c *call) findNode() (node, error) {
+	for _, n := range c.nodes() {
+		if n.Name == c.param("name") {
+			return n, nil
+		}
+	}
+	return node{}, notFound("no node '%s'", c.param("name"))
+}
+
+func listNodes(c *call) error { return sendList(c, convert(c.nodes(), c.withProcess)) }
+
+func getNode(c *call) error {
+	n, err := c.findNode()
+	if err != nil {
+		return err
+	}
+	return c.sendObject(c.withProcess(n))
+}
+
+// nodeMemory has only the totals. RabbitMQ's breakdown is by the parts of Erlang's runtime.
+type nodeMemory struct {
+	Memory struct {
+		Strategy string `json:"strategy"` // This names the total that mem_used is.
+		Total    struct {
+			Resident  int64 `json:"rss,omitempty"`
+			Allocated int64 `json:"allocated"`
+		} `json:"total"`
+	} `json:"memory"`
+}
+
+func getNodeMemory(c *call) error {
+	n, err := c.findNode()
+	if err != nil {
+		return err
+	}
+	usage, err := c.operator.NodeUsage(n.Name)
+	if err != nil {
+		return err
+	}
+	var shown nodeMemory
+	shown.Memory.Strategy = "allocated"
+	shown.Memory.Total.Resident = usage.ResidentBytes
+	shown.Memory.Total.Allocated = usage.MemoryBytes
+	return c.sendObject(shown)
 }

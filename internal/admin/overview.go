@@ -2,6 +2,7 @@ package admin
 
 import (
 	"runtime"
+	"strconv"
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/internal/version"
@@ -19,6 +20,7 @@ type overview struct {
 	RabbitMQVersion   string `json:"rabbitmq_version"`
 	ManagementVersion string `json:"management_version"`
 	RatesMode         string `json:"rates_mode"`
+	DisableStats      bool   `json:"disable_stats"` // Statistics cannot be turned off.
 	// Tools insist on these three. The first two describe Go's runtime.
 	ErlangVersion     string `json:"erlang_version"`
 	ErlangFullVersion string `json:"erlang_full_version"`
@@ -26,6 +28,7 @@ type overview struct {
 
 	ExchangeTypes []exchangeType `json:"exchange_types"`
 	Listeners     []listener     `json:"listeners"`
+	Contexts      []webContext   `json:"contexts"`
 	ObjectTotals  objectTotals   `json:"object_totals"`
 	QueueTotals   queueTotals    `json:"queue_totals"`
 	MessageStats  totalStats     `json:"message_stats"`
@@ -61,6 +64,28 @@ func (c *call) listeners() []listener {
 		ip, port := splitAddress(l.Addr)
 		return listener{c.node, l.Protocol, ip, port}
 	})
+}
+
+// A webContext is an address at which the API and the console are served.
+type webContext struct {
+	Node        string `json:"node"`
+	Description string `json:"description"`
+	Path        string `json:"path"`
+	IP          string `json:"ip"`
+	Port        string `json:"port"` // RabbitMQ gives this one as text.
+	TLS         bool   `json:"ssl"`
+}
+
+func (c *call) webContexts() []webContext {
+	contexts := []webContext{}
+	for _, l := range c.listeners() {
+		if l.Protocol == "http" || l.Protocol == "https" {
+			contexts = append(contexts, webContext{
+				Node: l.Node, Description: "CarbonMQ Management", Path: "/", IP: l.IP, Port: strconv.Itoa(l.Port), TLS: l.Protocol == "https",
+			})
+		}
+	}
+	return contexts
 }
 
 type objectTotals struct {
@@ -103,7 +128,7 @@ func getOverview(c *call) error {
 		ClusterName: id.ClusterName, Node: id.Node, ProductName: id.Product, ProductVersion: version.String(),
 		RabbitMQVersion: announced["version"], ManagementVersion: announced["version"], RatesMode: ratesMode,
 		ErlangVersion: runtime.Version(), ErlangFullVersion: announced["platform"],
-		ExchangeTypes: exchangeTypes, Listeners: c.listeners(),
+		ExchangeTypes: exchangeTypes, Listeners: c.listeners(), Contexts: c.webContexts(),
 		ObjectTotals: objectTotals{t.Connections, t.Channels, t.Queues, t.Exchanges, t.Consumers},
 		QueueTotals:  queueTotals{depth, t.Held},
 		MessageStats: stats,

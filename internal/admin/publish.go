@@ -85,7 +85,11 @@ func publish(c *call) error {
 		return badRequest("queue '%s' is full and refused the message", verdict.Queue)
 	case broker.Unavailable:
 		return refuse(http.StatusServiceUnavailable, "%v", verdict.Cause)
+	case broker.Unrouted:
+		c.client.CountOutcomes(broker.PublishOutcomes{Confirmed: 1, Returned: 1})
+		return c.sendWhenSafe(receipt, publishResult{Routed: false})
 	default:
-		return c.sendWhenSafe(receipt, publishResult{Routed: verdict.Kind == broker.Taken})
+		c.client.CountOutcomes(broker.PublishOutcomes{Confirmed: 1})
+		return c.sendWhenSafe(receipt, publishResult{Routed: true})
 	}
 }

@@ -3,6 +3,7 @@ package admin
 import (
 	"cmp"
 	"slices"
+	"strconv"
 
 	"github.com/carbonmq/carbonmq/broker"
 	"github.com/carbonmq/carbonmq/message"
@@ -23,10 +24,25 @@ type queue struct {
 	Online     []string      `json:"online,omitzero"`
 	appliedPolicies
 	depth
-	Consumers       int        `json:"consumers"`
-	MessageBytes    int64      `json:"message_bytes"` // of the ready messages
-	MessageStats    queueStats `json:"message_stats"`
-	ConsumerDetails []consumer `json:"consumer_details,omitzero"` // not in lists
+	Consumers           int            `json:"consumers"`
+	Utilisation         float64        `json:"consumer_utilisation"`
+	Capacity            float64        `json:"consumer_capacity"` // This is the newer name of the same figure.
+	MessageBytes        int64          `json:"message_bytes"`     // This is the sum of the next two.
+	ReadyBytes          int64          `json:"message_bytes_ready"`
+	UnacknowledgedBytes int64          `json:"message_bytes_unacknowledged"`
+	DeliveryLimit       *deliveryLimit `json:"delivery_limit,omitempty"`
+	MessageStats        queueStats     `json:"message_stats"`
+	ConsumerDetails     []consumer     `json:"consumer_details,omitzero"` // not in lists
+}
+
+// A deliveryLimit is negative for none.
+type deliveryLimit int64
+
+func (l deliveryLimit) MarshalJSON() ([]byte, error) {
+	if l < 0 {
+		return []byte(`"unlimited"`), nil
+	}
+	return strconv.AppendInt(nil, int64(l), 10), nil
 }
 
 // nodesUp is empty on a single node.
@@ -38,13 +54,19 @@ func (c *call) nodesUp() []string {
 }
 
 func (c *call) showQueue(q broker.QueueInfo, up []string) *queue {
-	depth, stats, _ := c.measure(rateKey{"queue", q.VirtualHost, q.Name}, traffic{
+	t := c.measure(rateKey{"queue", q.VirtualHost, q.Name}, traffic{
 		published: q.Counts.Published, queue: q.Counts, ready: q.Ready, unsettled: q.Unsettled, waiting: q.Waiting,
+		backloggedMillis: uint64(q.Backlogged.Milliseconds()),
 	})
+	utilisation := t.utilisation(q.Consumers)
 	shown := &queue{
 		Name: q.Name, Vhost: q.VirtualHost, Type: q.Type, Durable: q.Durable, AutoDelete: q.AutoDelete, Exclusive: q.Exclusive,
 		Arguments: showTable(q.Arguments), Node: c.node, State: running, appliedPolicies: showApplied(q.AppliedPolicies),
-		depth: depth, Consumers: q.Consumers, MessageBytes: q.ReadyBytes, MessageStats: stats,
+		depth: t.depth(), MessageStats: t.queueStats(), Consumers: q.Consumers, Utilisation: utilisation, Capacity: utilisation,
+		MessageBytes: q.ReadyBytes + q.UnsettledBytes, ReadyBytes: q.ReadyBytes, UnacknowledgedBytes: q.UnsettledBytes,
+	}
+	if q.Type == "quorum" || q.DeliveryLimit >= 0 {
+		shown.DeliveryLimit = new(deliveryLimit(q.DeliveryLimit))
 	}
 	if len(q.Members) > 0 {
 		shown.Node, shown.Leader, shown.Members = cmp.Or(q.Leader, q.Members[0]), q.Leader, q.Members

@@ -9,8 +9,9 @@ import (
 type vhost struct {
 	Name string `json:"name"`
 	vhostMetadata
-	Metadata vhostMetadata `json:"metadata"`
-	Tracing  bool          `json:"tracing"`
+	Metadata   vhostMetadata     `json:"metadata"`
+	Tracing    bool              `json:"tracing"`
+	NodeStates map[string]string `json:"cluster_state"`
 	depth
 	MessageStats totalStats `json:"message_stats"`
 }
@@ -21,11 +22,11 @@ type vhostMetadata struct {
 	DefaultQueueType string   `json:"default_queue_type"`
 }
 
-func (c *call) showVhost(v broker.VirtualHost) vhost {
+func (c *call) showVhost(v broker.VirtualHost, nodeStates map[string]string) vhost {
 	metadata := vhostMetadata{v.Description, orEmpty(v.Tags), cmp.Or(v.DefaultQueueType, "classic")}
 	totals, _ := c.operator.Totals(v.Name) // zero if it was deleted meanwhile
 	depth, stats := c.measureTotals(rateKey{kind: "vhost", vhost: v.Name}, totals)
-	return vhost{Name: v.Name, vhostMetadata: metadata, Metadata: metadata, depth: depth, MessageStats: stats}
+	return vhost{Name: v.Name, vhostMetadata: metadata, Metadata: metadata, NodeStates: nodeStates, depth: depth, MessageStats: stats}
 }
 
 func listVhosts(c *call) error {
@@ -33,7 +34,8 @@ func listVhosts(c *call) error {
 	if err != nil {
 		return err
 	}
-	return sendList(c, convert(vhosts, c.showVhost))
+	states := c.nodeStates()
+	return sendList(c, convert(vhosts, func(v broker.VirtualHost) vhost { return c.showVhost(v, states) }))
 }
 
 func getVhost(c *call) error {
@@ -41,7 +43,7 @@ func getVhost(c *call) error {
 	if err != nil {
 		return err
 	}
-	return c.sendObject(c.showVhost(vhosts[0]))
+	return c.sendObject(c.showVhost(vhosts[0], c.nodeStates()))
 }
 
 // putVhost keeps what the body leaves out, so that making sure that a virtual host

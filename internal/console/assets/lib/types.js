@@ -38,7 +38,7 @@
 
 /**
  * @typedef {{state: string, leader?: string, members?: string[], online?: string[]}} Placement The last three only in a cluster.
- * @typedef {Declared & Depth & Placement & {consumers: number, message_bytes: number, message_stats: QueueStats, consumer_details: Consumer[]}} Queue
+ * @typedef {Declared & Depth & Placement & {consumers: number, message_bytes_ready: number, message_stats: QueueStats, consumer_details: Consumer[]}} Queue
  * @typedef {Declared & {messages_held: number, message_stats: MissStats & {publish_in: number, publish_in_details: Rate}}} Exchange
  */
 

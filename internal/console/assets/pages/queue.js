@@ -72,7 +72,7 @@ export async function queuePage(view) {
     patch(tiles,
       tile('Ready', count(now.messages_ready)),
       tile('Unacknowledged', count(now.messages_unacknowledged)),
-      tile('Size of ready messages', bytes(now.message_bytes)),
+      tile('Size of ready messages', bytes(now.message_bytes_ready)),
       tile('Consumers', count(now.consumers)),
       now.members && tile('Leader', now.leader ?? 'none', hasTag('monitoring') ? address('cluster') : undefined));
     rates.add([stats.publish_details.rate, stats.deliver_get_details.rate, stats.ack_details.rate]);

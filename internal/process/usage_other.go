@@ -1,0 +1,6 @@
+//go:build !unix
+
+package process
+
+// Measure finds nothing on this system.
+func Measure() Usage { return Usage{} }
