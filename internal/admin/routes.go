@@ -54,9 +54,9 @@ var routes = []route{
 	on(get, "/api/aliveness-test/{vhost}", management, checkVhost),
 
 	on(get, "/api/definitions", administrator, exportDefinitions),
-	on(post, "/api/definitions", administrator, importDefinitions),
+	on(post, "/api/definitions", administrator, importDefinitions, "dry_run"),
 	on(get, "/api/definitions/{vhost}", administrator, exportDefinitions),
-	on(post, "/api/definitions/{vhost}", administrator, importDefinitions),
+	on(post, "/api/definitions/{vhost}", administrator, importDefinitions, "dry_run"),
 	on(get, "/api/backup", administrator, getBackup),
 
 	on(get, "/api/vhosts", management, listVhosts),
