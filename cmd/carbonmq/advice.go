@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"strings"
 
@@ -17,7 +18,11 @@ import (
 // to do about it. Other errors pass through.
 func advise(err error) error {
 	if refusal, ok := refusedOpen(err); ok {
-		return fmt.Errorf("the broker refused the connection: %s; check the user and virtual host in --url or --vhost", describe(refusal))
+		advice := "check the user and virtual host in --url or --vhost"
+		if isAboutALimit(refusal.Description) {
+			advice = limitAdvice
+		}
+		return fmt.Errorf("the broker refused the connection: %s; %s", describe(refusal), advice)
 	}
 	if refusal, ok := errors.AsType[*client.StatusError](err); ok {
 		return fmt.Errorf("%s; %s", refusal.Reason, statusAdvice(refusal))
@@ -57,20 +62,39 @@ func describe(e *amqp.Error) string {
 	return fmt.Sprintf("%s (%s)", e.Description, e.Condition)
 }
 
+const (
+	unreachableAdvice = `see "carbonmq cluster status", start the nodes that are down, and check whether the command took effect`
+	limitAdvice       = "make room or raise that limit, and try again"
+	lockedAdvice      = `only the connection that declared an exclusive queue can use it, and it goes when that closes; see "carbonmq connection list"`
+)
+
+// statusAdvice has to read the reason where one status stands for several causes.
 func statusAdvice(e *client.StatusError) string {
 	if advice, missing := missingAdvice(e.Reason); missing {
 		return advice
 	}
-	switch e.Status {
-	case http.StatusConflict:
-		return "correct the flags, or delete what has that name and declare it again"
-	case http.StatusForbidden:
-		return "use another name, or a user who may do this"
-	case http.StatusBadRequest, http.StatusNotFound:
-		return "check the names and flags against --help"
-	default:
+	switch {
+	case e.Status == http.StatusServiceUnavailable:
+		return unreachableAdvice
+	case e.Status >= http.StatusInternalServerError:
 		return "see the broker's log"
+	case strings.HasPrefix(e.Reason, "cannot obtain exclusive access"):
+		return lockedAdvice
+	case e.Status == http.StatusConflict && strings.HasPrefix(e.Reason, "inequivalent"):
+		return "correct the flags, or delete what has that name and declare it again"
+	case e.Status == http.StatusConflict:
+		return "correct --type or --arg"
+	case e.Status == http.StatusForbidden && isAboutALimit(e.Reason):
+		return limitAdvice
+	case e.Status == http.StatusForbidden:
+		return "that name is the broker's own, so use another"
+	default:
+		return "check the names and flags against --help"
 	}
+}
+
+func isAboutALimit(reason string) bool {
+	return strings.Contains(reason, " has reached ") || strings.Contains(reason, "disk is too full")
 }
 
 func conditionAdvice(e *amqp.Error) string {
@@ -78,17 +102,36 @@ func conditionAdvice(e *amqp.Error) string {
 		return advice
 	}
 	switch e.Condition {
-	case amqp.ErrCondInvalidField, amqp.ErrCondPreconditionFailed:
+	case amqp.ErrCondInvalidField, amqp.ErrCondPreconditionFailed, amqp.ErrCondNotImplemented:
 		return "check the address (/queues/NAME or /exchanges/NAME/KEY, percent-encoded) and the flags"
 	case amqp.ErrCondResourceLimitExceeded:
-		return "make room or raise that limit, and try again"
+		return limitAdvice
 	case amqp.ErrCondMessageSizeExceeded:
 		return "send less, or raise the broker's --max-message-size"
-	case amqp.ErrCondUnauthorizedAccess, amqp.ErrCondResourceLocked:
-		return "use another address, or a user who may do this"
+	case amqp.ErrCondUnauthorizedAccess:
+		if strings.Contains(e.Description, "' refused for user") {
+			return `put another user in --url, or have an administrator run "carbonmq user permissions set"`
+		}
+		return "use another address"
+	case amqp.ErrCondResourceLocked:
+		return lockedAdvice
+	case amqp.ErrCondResourceDeleted:
+		return `it was deleted while this command used it; see "carbonmq queue list"`
+	case amqp.ErrCondConnectionForced:
+		return "the broker is stopping, or an operator closed the connection; check whether the command took effect"
+	case amqp.ErrCondInternalError: // AMQP has no condition for a group that is out of reach.
+		return `see the broker's log and, in a cluster, "carbonmq cluster status"`
 	default:
 		return "see the broker's log"
 	}
+}
+
+// dialAdvice is for a connection to the address in a flag that could not be made.
+func dialAdvice(err error, flag, port string) string {
+	if errors.As(err, new(*net.DNSError)) {
+		return "check the host's name in " + flag
+	}
+	return fmt.Sprintf(`start the broker with "carbonmq serve", or point %s at %s`, flag, port)
 }
 
 // missingAdvice goes by the text, as clients of RabbitMQ do: neither the

@@ -99,14 +99,23 @@ func withAPI(c *cli.Context, do apiVerb) error {
 	if meansAnotherBroker(c, amqpURL, base) {
 		return usageError{fmt.Errorf("--url names %s, but this command uses the HTTP API; name that broker's HTTP listener in --http-url", amqpURL.Host)}
 	}
-	if base.User == nil && sameMachine(base, amqpURL) {
+	const addLogin = "put USER:PASSWORD@ before the host in --http-url"
+	var badLoginAdvice string
+	switch {
+	case base.User != nil:
+		badLoginAdvice = "check the user and password in --http-url"
+	case amqpURL.User != nil && sameMachine(base, amqpURL):
 		base.User = amqpURL.User
+		badLoginAdvice = "check the user and password in --url, or " + addLogin
+	default:
+		base.User = url.UserPassword("guest", "guest")
+		badLoginAdvice = addLogin
 	}
-	base.User = cmp.Or(base.User, url.UserPassword("guest", "guest"))
 
 	ctx, cancel := withTimeout(c)
 	defer cancel()
-	return adviseAPI(do(ctx, c, &api{adminclient.New(base, config), cmp.Or(c.String("vhost"), client.VirtualHostOf(amqpURL))}))
+	err = do(ctx, c, &api{adminclient.New(base, config), cmp.Or(c.String("vhost"), client.VirtualHostOf(amqpURL))})
+	return adviseAPI(err, badLoginAdvice)
 }
 
 // meansAnotherBroker reports whether --url was aimed at a broker while --http-url was
@@ -119,8 +128,11 @@ func meansAnotherBroker(c *cli.Context, amqpURL, httpURL *url.URL) bool {
 }
 
 func sameMachine(a, b *url.URL) bool {
-	local := func(u *url.URL) bool { return slices.Contains([]string{"localhost", "127.0.0.1", "::1"}, u.Hostname()) }
-	return strings.EqualFold(a.Hostname(), b.Hostname()) || local(a) && local(b)
+	return strings.EqualFold(a.Hostname(), b.Hostname()) || (isLoopback(a) && isLoopback(b))
+}
+
+func isLoopback(u *url.URL) bool {
+	return slices.Contains([]string{"localhost", "127.0.0.1", "::1"}, u.Hostname())
 }
 
 func httpTarget(c *cli.Context) (*url.URL, *tls.Config, error) {

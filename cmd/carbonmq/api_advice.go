@@ -14,9 +14,9 @@ import (
 const httpPortAdvice = "check that --http-url names the broker's HTTP port, with https:// if that has TLS"
 
 // adviseAPI is advise for the HTTP API. It keeps what a verb has wrapped around the error.
-func adviseAPI(err error) error {
+func adviseAPI(err error, badLoginAdvice string) error {
 	if refusal, ok := errors.AsType[*adminclient.Refusal](err); ok {
-		return fmt.Errorf("%w; %s", err, refusalAdvice(refusal))
+		return fmt.Errorf("%w; %s", err, refusalAdvice(refusal, badLoginAdvice))
 	}
 	if failure, ok := errors.AsType[*adminclient.TransportError](err); ok {
 		return fmt.Errorf("%w; %s", err, transportAdvice(failure))
@@ -30,10 +30,15 @@ func adviseAPI(err error) error {
 // reasonAdvice goes by the text, since one status stands for many causes.
 var reasonAdvice = []struct{ part, advice string }{
 	{"no such route", "give --http-url without a path, and check the broker's version"},
-	{"login refused", "put USER:PASSWORD@ before the host in --http-url"},
+	{"cannot be backed up", `"carbonmq definitions export FILE" does that`},
+	{"operation not permitted on", "use another name"},
+	{"reserved prefix", "use another name"},
+	{"cannot obtain exclusive access", lockedAdvice},
+	{"last node cannot be removed", "stop it instead"},
+	{"has not joined its cluster", "point --http-url at another node, or wait"},
 	{"can only log in", "put another user's USER:PASSWORD@ before the host in --http-url"},
 	{"needs the tag", `put another user in --http-url, or have an administrator run "carbonmq user tags"`},
-	{"refused for user", `put another user in --http-url, or have an administrator run "carbonmq user permissions set"`},
+	{"' refused for user", `put another user in --http-url, or have an administrator run "carbonmq user permissions set"`},
 	{"no node '", `check the name with "carbonmq cluster status"`},
 	{"single node, not a cluster", "point --http-url at a node of the cluster"},
 	{"no majority", `see "carbonmq cluster status", and start the nodes that are down`},
@@ -46,7 +51,7 @@ var reasonAdvice = []struct{ part, advice string }{
 	{"holds no messages", `"carbonmq delayed count" lists the exchanges that do`},
 }
 
-func refusalAdvice(r *adminclient.Refusal) string {
+func refusalAdvice(r *adminclient.Refusal, badLoginAdvice string) string {
 	if advice, missing := missingAdvice(r.Reason); missing {
 		return advice
 	}
@@ -55,10 +60,18 @@ func refusalAdvice(r *adminclient.Refusal) string {
 			return known.advice
 		}
 	}
-	if r.Status >= http.StatusInternalServerError {
+	switch {
+	case r.Status == http.StatusUnauthorized:
+		return badLoginAdvice
+	case r.Status == http.StatusServiceUnavailable:
+		return `see the broker's log and, in a cluster, "carbonmq cluster status"; then check whether the command took effect`
+	case r.Status >= http.StatusInternalServerError:
 		return "see the broker's log"
+	case isAboutALimit(r.Reason):
+		return limitAdvice
+	default:
+		return "correct that and try again"
 	}
-	return "correct that and try again"
 }
 
 func transportAdvice(e *adminclient.TransportError) string {
@@ -68,7 +81,7 @@ func transportAdvice(e *adminclient.TransportError) string {
 	op, _ := errors.AsType[*net.OpError](e)
 	switch {
 	case op != nil && op.Op == "dial":
-		return `start the broker with "carbonmq serve", or point --http-url at its HTTP port`
+		return dialAdvice(op, "--http-url", "its HTTP port")
 	case errors.Is(e, context.DeadlineExceeded):
 		return "check whether the command took effect, and allow more time with --timeout"
 	case errors.Is(e, context.Canceled):

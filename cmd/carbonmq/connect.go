@@ -143,12 +143,30 @@ func dialWith(ctx context.Context, dialer client.Dialer, url string) (*client.Cl
 	}
 	// go-amqp has no error type for a failed login.
 	if strings.Contains(err.Error(), "auth failed") {
-		return nil, errors.New("the broker refused the login; check the user and password in --url (guest works over loopback only)")
+		return nil, fmt.Errorf("the broker refused the login; %s", loginAdvice(url, dialer))
 	}
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
-		return nil, fmt.Errorf(`%w; start the broker with "carbonmq serve", or point --url at it`, err)
+		return nil, fmt.Errorf("%w; %s", err, dialAdvice(err, "--url", "it"))
 	}
 	return nil, fmt.Errorf("%w; check that --url names the broker's AMQP port, with amqps:// if that has TLS", err)
+}
+
+// loginAdvice goes by what was sent, since SASL does not say why a login failed.
+func loginAdvice(brokerURL string, dialer client.Dialer) string {
+	const check = "check the user and password in --url"
+	u, err := client.ParseURL(brokerURL)
+	switch {
+	case err != nil:
+		return check
+	case u.User == nil && dialer.TLS != nil && len(dialer.TLS.Certificates) > 0:
+		return "check that --client-cert names a user, or put USER:PASSWORD@ before the host in --url"
+	case u.User == nil:
+		return "put USER:PASSWORD@ before the host in --url"
+	case u.User.Username() == "guest" && !isLoopback(u):
+		return check + " (guest works over loopback only)"
+	default:
+		return check
+	}
 }
 
 // nodeAddress takes a bare name for an existing queue. The broker would read

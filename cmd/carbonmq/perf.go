@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"strconv"
 	"time"
@@ -95,7 +96,9 @@ func declareForPerf(c *cli.Context, topology *perf.Topology, cc int) error {
 	defer broker.Close()
 	err = topology.Declare(c.Context, broker, cc, c.String("queue-type"))
 	_, refused := refusedOpen(err)
-	if err == nil || refused || topology.Exchange != "" {
+	status, _ := errors.AsType[*client.StatusError](err)
+	failed := status != nil && status.Status >= http.StatusInternalServerError
+	if err == nil || refused || failed || topology.Exchange != "" {
 		return advise(err)
 	}
 	if refusal, ok := errors.AsType[*amqp.Error](err); ok {

@@ -153,14 +153,22 @@ func showQueue(ctx context.Context, c *cli.Context, broker *client.Client) error
 		return err
 	}
 	q.Arguments = jsonPairs(q.Arguments)
+	count := func(n uint64) string {
+		if q.Leader == "" {
+			return "unknown (down)"
+		}
+		return fmt.Sprint(n)
+	}
 	return reportTable(c, q, [][]string{
 		{"name", q.Name},
 		{"type", q.Type},
 		{"durable", yesNo(q.Durable)},
 		{"exclusive", yesNo(q.Exclusive)},
 		{"auto-delete", yesNo(q.AutoDelete)},
-		{"messages", fmt.Sprint(q.Messages)},
-		{"consumers", fmt.Sprint(q.Consumers)},
+		{"messages", count(q.Messages)},
+		{"unsettled", count(q.Unsettled)},
+		{"waiting", count(q.Waiting)},
+		{"consumers", count(uint64(q.Consumers))},
 		{"arguments", formatPairs(q.Arguments)},
 	})
 }
@@ -169,6 +177,8 @@ func showQueue(ctx context.Context, c *cli.Context, broker *client.Client) error
 type dropped struct {
 	Name     string `json:"name"`
 	Messages uint64 `json:"message_count"`
+	// Unsettled are the further messages that consumers held just before a delete.
+	Unsettled uint64 `json:"unsettled_count,omitempty"`
 }
 
 func purgeQueues(ctx context.Context, c *cli.Context, broker *client.Client) error {
@@ -177,7 +187,7 @@ func purgeQueues(ctx context.Context, c *cli.Context, broker *client.Client) err
 		if err != nil {
 			return err
 		}
-		if err := report(c, dropped{name, n}, fmt.Sprintf("purged %s from queue %s", countMessages(n), name)); err != nil {
+		if err := report(c, dropped{Name: name, Messages: n}, fmt.Sprintf("purged %s from queue %s", countMessages(n), name)); err != nil {
 			return err
 		}
 	}
@@ -188,7 +198,7 @@ func deleteQueues(ctx context.Context, c *cli.Context, broker *client.Client) er
 	for _, name := range c.Args().Slice() {
 		// The broker deletes a missing queue without complaint, which would
 		// hide a typing error.
-		_, err := broker.Queue(ctx, name)
+		q, err := broker.Queue(ctx, name)
 		if isNotFound(err) && c.Bool("if-exists") {
 			continue
 		}
@@ -199,7 +209,11 @@ func deleteQueues(ctx context.Context, c *cli.Context, broker *client.Client) er
 		if err != nil {
 			return err
 		}
-		if err := report(c, dropped{name, n}, fmt.Sprintf("deleted queue %s with %s", name, countMessages(n))); err != nil {
+		line := fmt.Sprintf("deleted queue %s with %s", name, countMessages(n+q.Unsettled))
+		if q.Unsettled > 0 {
+			line += fmt.Sprintf(", %d of them unsettled", q.Unsettled)
+		}
+		if err := report(c, dropped{name, n, q.Unsettled}, line); err != nil {
 			return err
 		}
 	}

@@ -6,11 +6,14 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/Azure/go-amqp"
 	"github.com/urfave/cli/v2"
 
+	"github.com/carbonmq/carbonmq/internal/address"
 	"github.com/carbonmq/carbonmq/internal/client"
 )
 
@@ -52,7 +55,7 @@ func send(c *cli.Context) error {
 	return withBroker(c, func(ctx context.Context, broker *client.Client) error {
 		outcome, err := transfer(ctx, broker.Conn(), target, message)
 		if err == nil {
-			err = outcomeError(outcome, target)
+			err = outcomeError(outcome, target, slices.Concat(c.StringSlice("cc"), c.StringSlice("bcc"))...)
 		}
 		if err != nil {
 			return err
@@ -151,7 +154,7 @@ func heldBack(ctx context.Context, err error) error {
 	}
 }
 
-func outcomeError(outcome amqp.DeliveryState, target string) error {
+func outcomeError(outcome amqp.DeliveryState, target string, moreKeys ...string) error {
 	switch outcome := outcome.(type) {
 	case *amqp.StateAccepted:
 		return nil
@@ -159,8 +162,24 @@ func outcomeError(outcome amqp.DeliveryState, target string) error {
 		return fmt.Errorf(`released: no queue matches %s or a --cc or --bcc key; try the keys with "carbonmq route", and compare them with "carbonmq binding list"`, target)
 	case *amqp.StateRejected:
 		if outcome.Error != nil {
-			return fmt.Errorf("rejected: %s; %s", describe(outcome.Error), conditionAdvice(outcome.Error))
+			oneQueue := strings.HasPrefix(target, "/queues/") && len(moreKeys) == 0
+			return fmt.Errorf("rejected: %s; %s", describe(outcome.Error), rejectionAdvice(outcome.Error, oneQueue))
 		}
 	}
 	return fmt.Errorf("the message was not accepted (%v); see the broker's log", outcome)
+}
+
+// rejectionAdvice advises sending again only where no queue can have the message already.
+func rejectionAdvice(e *amqp.Error, oneQueue bool) string {
+	queue, _ := e.Info["queue"].(string)
+	switch reason := fmt.Sprint(e.Info["reason"]); {
+	case reason == "maxlen" && !oneQueue:
+		return fmt.Sprintf("any other queue that matches and had room has kept its copy, so the same command would duplicate it; "+
+			`make room and send it to %s alone, and find the other queues with "carbonmq route"`, address.ForQueue(queue))
+	case reason == "unavailable":
+		return `see "carbonmq health" and the broker's log; in a cluster its queues may have it nonetheless, ` +
+			`so look with "carbonmq queue browse" before you send it again`
+	default:
+		return conditionAdvice(e)
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
 	"sync"
 	"syscall"
 	"time"
@@ -39,6 +40,9 @@ func serve(c *cli.Context) error {
 	}
 	config.Log = newLogger(os.Stderr).Level(config.logLevel)
 
+	stopWatching := outliveHangups(config.Log)
+	defer stopWatching()
+
 	// The limit comes first, because recovery makes garbage too.
 	running, stopLimiting := context.WithCancel(context.Background())
 	var limiter sync.WaitGroup
@@ -68,6 +72,27 @@ func serve(c *cli.Context) error {
 			return fmt.Errorf("%s: %w", advice, err)
 		}
 		return errors.New(advice + "; the log above has the details")
+	}
+}
+
+// outliveHangups keeps the broker running when its terminal closes, or a tool sends SIGHUP
+// to have a daemon reload. The hangup may also end the program that reads the log from a
+// pipe, and then the next line of the log would raise SIGPIPE.
+func outliveHangups(log zerolog.Logger) (stop func()) {
+	signal.Ignore(syscall.SIGPIPE)
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	var watcher sync.WaitGroup
+	watcher.Go(func() {
+		for range hangups {
+			log.Info().Msg("SIGHUP changes nothing: TLS files are reloaded when they change, and other settings need a restart")
+		}
+	})
+	return func() {
+		signal.Ignore(syscall.SIGHUP)
+		signal.Stop(hangups)
+		close(hangups)
+		watcher.Wait()
 	}
 }
 

@@ -23,7 +23,9 @@ type Queue struct {
 	Durable    bool           `json:"durable"`
 	Exclusive  bool           `json:"exclusive"`
 	AutoDelete bool           `json:"auto_delete"`
-	Messages   uint64         `json:"message_count"` // ready ones; unsettled deliveries do not count
+	Messages   uint64         `json:"message_count"`   // ready ones
+	Unsettled  uint64         `json:"unsettled_count"` // those that consumers hold
+	Waiting    uint64         `json:"waiting_count"`   // those that wait for a retry, or to be dead-lettered
 	Consumers  uint32         `json:"consumer_count"`
 	Arguments  map[string]any `json:"arguments"`
 	// Leader is the node that serves the queue. Without one, the counts are unknown.
@@ -39,6 +41,8 @@ func decodeQueue(f fields) Queue {
 		Exclusive:  field[bool](f, "exclusive"),
 		AutoDelete: field[bool](f, "auto_delete"),
 		Messages:   field[uint64](f, "message_count"),
+		Unsettled:  field[uint64](f, "unsettled_count"),
+		Waiting:    field[uint64](f, "waiting_count"),
 		Consumers:  field[uint32](f, "consumer_count"),
 		Arguments:  argumentsIn(f),
 		Leader:     field[string](f, "leader"),
@@ -77,7 +81,7 @@ func (c *Client) PurgeQueue(ctx context.Context, name string) (uint64, error) {
 }
 
 // DeleteQueue deletes a queue, if it exists, and returns the number of
-// messages that went with it.
+// messages that went with it, not counting those that consumers held.
 func (c *Client) DeleteQueue(ctx context.Context, name string) (uint64, error) {
 	response, err := c.call(ctx, http.MethodDelete, queuePath(name), nil)
 	return field[uint64](asFields(response.Body), "message_count"), err
