@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -13,6 +14,10 @@ const (
 	pageMessages = 1000
 	// previewBytes is how much of a body a table shows.
 	previewBytes = 60
+
+	// Only messages of AMQP 1.0 fill these columns.
+	subjectHeading = "SUBJECT"
+	groupHeading   = "GROUP"
 )
 
 func pageFlags() []cli.Flag {
@@ -70,6 +75,11 @@ func (s sighting) lastDeath() string {
 	return fmt.Sprintf("%v (%v)", last["queue"], last["reason"])
 }
 
+func (s sighting) textProperty(name string) string {
+	text, _ := s.Properties[name].(string)
+	return text
+}
+
 func (s sighting) preview() string {
 	switch {
 	case s.PayloadEncoding == "base64":
@@ -119,6 +129,8 @@ func browse(ctx context.Context, c *cli.Context, a *api, path string, heading []
 			break
 		}
 	}
+	dropIfEmpty(rows, subjectHeading)
+	dropIfEmpty(rows, groupHeading)
 	err := reportTable(c, all, rows)
 	if err == nil && next < uint(page.Total) && !c.Bool("json") {
 		remark(c, "%d of %d shown; go on with --offset %d", len(all), page.Total, next)
@@ -126,9 +138,23 @@ func browse(ctx context.Context, c *cli.Context, a *api, path string, heading []
 	return err
 }
 
+// dropIfEmpty removes a column that has nothing but its heading, which is in the first row.
+func dropIfEmpty(rows [][]string, heading string) {
+	column := slices.Index(rows[0], heading)
+	if column < 0 || slices.ContainsFunc(rows[1:], func(row []string) bool { return row[column] != "" }) {
+		return
+	}
+	for i, row := range rows {
+		rows[i] = slices.Delete(row, column, column+1)
+	}
+}
+
 func browseQueue(ctx context.Context, c *cli.Context, a *api) error {
-	heading := []string{"OFFSET", "EXCHANGE", "KEY", "CC", "DIED IN", "BYTES", "BODY"}
+	heading := []string{"OFFSET", "EXCHANGE", "KEY", "CC", "DIED IN", subjectHeading, groupHeading, "BYTES", "BODY"}
 	return browse(ctx, c, a, a.in("queues", c.Args().First(), "messages"), heading, func(offset uint, s sighting) []string {
-		return []string{fmt.Sprint(offset), s.Exchange, s.RoutingKey, s.cc(), s.lastDeath(), fmt.Sprint(s.PayloadBytes), s.preview()}
+		return []string{
+			fmt.Sprint(offset), s.Exchange, s.RoutingKey, s.cc(), s.lastDeath(),
+			s.textProperty("subject"), s.textProperty("group_id"), fmt.Sprint(s.PayloadBytes), s.preview(),
+		}
 	})
 }

@@ -13,6 +13,7 @@ import { badge, facts, muted, name, values } from '../lib/widgets.js';
 const pageSize = 10;
 const shownBytes = 32 * 1024;
 const previewLength = 200;
+const labelLength = 30;
 
 /** @typedef {{total: number, offset: number, items: Message[]}} Browsed */
 
@@ -34,6 +35,8 @@ function showMessage(message, position, actions) {
         muted(count(position)),
         name(message.routing_key),
         html('span', { class: 'preview' }, binary ? 'binary' : message.payload.slice(0, previewLength)),
+        typeof properties.subject === 'string' && badge(properties.subject.slice(0, labelLength)),
+        typeof properties.group_id === 'string' && badge(`group ${properties.group_id.slice(0, labelLength)}`),
         deathBadge(message),
         message.redelivered && badge('redelivered', 'warn'),
         message.due_at !== undefined && badge(`due ${time(message.due_at)}`),
