@@ -16,7 +16,7 @@ func describeQueue(client *broker.Client, q broker.QueueInfo) message.Table {
 		leader = client.Identity().Node
 		replicas = []string{leader}
 	}
-	return message.Table{
+	description := message.Table{
 		"name":           q.Name,
 		"vhost":          client.VirtualHost(),
 		"type":           q.Type,
@@ -29,6 +29,14 @@ func describeQueue(client *broker.Client, q broker.QueueInfo) message.Table {
 		"consumer_count": uint32(q.Consumers),
 		"arguments":      q.Arguments,
 	}
+	// RabbitMQ lacks these two, so they are left out when there is nothing to tell.
+	if q.Unsettled > 0 {
+		description["unsettled_count"] = uint64(q.Unsettled)
+	}
+	if q.Waiting > 0 {
+		description["waiting_count"] = uint64(q.Waiting)
+	}
+	return description
 }
 
 func listQueues(client *broker.Client, _ request) (response, error) {
