@@ -2,10 +2,13 @@ package server
 
 import (
 	"errors"
+	"io"
 	"testing"
 
 	"github.com/Azure/go-amqp"
 	amqp091 "github.com/rabbitmq/amqp091-go"
+
+	"github.com/carbonmq/carbonmq/internal/wire10"
 )
 
 // insistsOnExternal answers with EXTERNAL, though it chose PLAIN from what was offered.
@@ -43,8 +46,14 @@ func TestExternalIsOfferedOnlyWhereItWouldLogIn(t *testing.T) {
 func TestExternalThatIsTurnedOffCannotBeInsistedOn(t *testing.T) {
 	t.Parallel() // A refusal takes seconds.
 	s := newSite(t, func(c *Config) { c.TLSNoCertLogin = true })
+	const saslInit = "\x00\x00\x00\x18\x02\x01\x00\x00" + "\x00\x53\x41\xc0\x0b\x01\xa3\x08EXTERNAL"
+	conn10 := s.dialTLS(s.AMQPSAddr(), s.ca.Issue("ada"))
+	_, err := io.WriteString(conn10, wire10.HeaderSASL+saslInit)
+	must(t, err)
 	if s.open091(s.dialTLS(s.AMQPSAddr(), s.ca.Issue("ada")), new(insistsOnExternal)) == nil {
 		t.Fatal("the certificate logged in")
 	}
-	wantText(t, s.log.String(), `EXTERNAL\" was not offered`)
+	_, err = io.ReadAll(conn10)
+	must(t, err)
+	wantText(t, s.log.String(), "refusing an AMQP 0-9-1 login", "refusing an AMQP 1.0 login", "was not offered")
 }
