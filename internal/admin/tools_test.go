@@ -2,6 +2,7 @@ package admin_test
 
 import (
 	"fmt"
+	"net/http"
 	"net/url"
 	"regexp"
 	"strings"
@@ -16,7 +17,7 @@ func TestEveryChangeRefusesAnUnknownParameter(t *testing.T) {
 	c := start(t)
 	variable := regexp.MustCompile(`\{\w+\}`)
 	for _, r := range admin.Routes() {
-		if r.Method != "GET" {
+		if r.Method != http.MethodGet {
 			path := variable.ReplaceAllString(r.Pattern, "x")
 			c.refused(400, r.Method+" "+path+"?dry=1", "", "unknown query parameter 'dry'")
 		}
