@@ -13,11 +13,11 @@ func atLeastOnce(more table) table {
 	return more
 }
 
-func (f *fixture) wantCounts(queue string, ready, unsettled, waiting int) {
+func (f *fixture) wantCounts(queue string, ready, waiting int) {
 	f.t.Helper()
 	info, err := f.Queue(queue)
 	must(f.t, err)
-	if got, want := [3]int{info.Ready, info.Unsettled, info.Waiting}, [3]int{ready, unsettled, waiting}; got != want {
+	if got, want := [3]int{info.Ready, info.Unsettled, info.Waiting}, [3]int{ready, 0, waiting}; got != want {
 		f.t.Fatalf("ready, unsettled and waiting in %s are %v, want %v", queue, got, want)
 	}
 }
@@ -34,7 +34,7 @@ func TestAtLeastOnceDeadLettersWaitForARoute(t *testing.T) {
 			f.bind("amq.fanout", "q", "")
 			f.send(via("amq.fanout", "late", "first"), via("amq.fanout", "early", "passing"), via("amq.fanout", "late", "second"))
 			f.clock.Advance(time.Minute)
-			f.wantCounts("q", 0, 0, 3)
+			f.wantCounts("q", 0, 3)
 
 			f.exchange("due", "direct", nil)
 			f.bind("due", "early", "early")
@@ -42,7 +42,7 @@ func TestAtLeastOnceDeadLettersWaitForARoute(t *testing.T) {
 			f.expect("early", "passing")
 			interlude(f)
 			f.clock.Advance(time.Minute)
-			f.wantCounts("q", 0, 0, 2)
+			f.wantCounts("q", 0, 2)
 
 			f.bind("due", "late", "late")
 			f.send(via("amq.fanout", "late", "third"))
@@ -51,7 +51,7 @@ func TestAtLeastOnceDeadLettersWaitForARoute(t *testing.T) {
 			if deaths := history(got[0]); !slices.Equal(deaths, []string{"q expired 1"}) {
 				t.Errorf("the history is %q", deaths)
 			}
-			f.wantCounts("q", 0, 0, 0)
+			f.wantCounts("q", 0, 0)
 		})
 	}
 }
@@ -64,7 +64,7 @@ func TestParkedDeadLettersBlockNothingAndFillTheQueue(t *testing.T) {
 	short.Header.TTL = time.Second
 	f.send(append(slices.Repeat([]*draft{short}, count), to("q", "live"))...)
 	f.clock.Advance(time.Minute)
-	f.wantCounts("q", 1, 0, count)
+	f.wantCounts("q", 1, count)
 	if kinds := f.send(to("q", "too many")); kinds[0] != broker.QueueFull {
 		t.Fatalf("the verdict is %d", kinds[0])
 	}
@@ -76,7 +76,7 @@ func TestParkedDeadLettersBlockNothingAndFillTheQueue(t *testing.T) {
 		t.Fatalf("%d purged: %v", purged, err)
 	}
 	f.cutPower()
-	f.wantCounts("q", 0, 0, 0)
+	f.wantCounts("q", 0, 0)
 }
 
 func TestAlternateExchangeOfAPolicyIsARoute(t *testing.T) {
@@ -87,7 +87,7 @@ func TestAlternateExchangeOfAPolicyIsARoute(t *testing.T) {
 	f.bind("amq.fanout", "rest", "")
 	f.fill("q", "m")
 	f.drain("q", reject)
-	f.wantCounts("q", 0, 0, 1)
+	f.wantCounts("q", 0, 1)
 	policy := broker.Policy{Name: "p", Pattern: "^due$", Definition: table{"alternate-exchange": "amq.fanout"}}
 	must(t, f.broker.Import(broker.Definitions{VirtualHosts: []broker.VirtualHostDefinition{{Name: "/", Policies: []broker.Policy{policy}}}}))
 	f.clock.Advance(5 * time.Second)
@@ -101,18 +101,18 @@ func TestParkedDeadLettersOutlastTheirLeader(t *testing.T) {
 		f.queue("late", nil)
 		f.fill("q", "first", "second")
 		time.Sleep(3 * time.Second)
-		f.wantCounts("q", 0, 0, 2)
+		f.wantCounts("q", 0, 2)
 
 		leader, others := c.leaderOf("q")
 		c.cutPower(leader)
 		time.Sleep(10 * time.Second)
 		f = c.client(others[0])
-		f.wantCounts("q", 0, 0, 2)
+		f.wantCounts("q", 0, 2)
 		f.exchange("due", "fanout", nil)
 		f.bind("due", "late", "")
 		time.Sleep(5 * time.Second)
-		f.wantCounts("late", 2, 0, 0)
-		f.wantCounts("q", 0, 0, 0)
+		f.wantCounts("late", 2, 0)
+		f.wantCounts("q", 0, 0)
 	})
 }
 
