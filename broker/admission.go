@@ -34,7 +34,7 @@ func (q *queue) admit(p *publish) bool {
 		return true
 	}
 	count, bytes := a.count+1, a.bytes+int64(p.payloadBytes)
-	if q.settings.exceeded(q.index.Ready()+q.index.Parked()+count, q.index.ReadyBytes()+bytes) {
+	if q.settings.exceeded(q.index.Ready()+q.unrouted()+count, q.index.ReadyBytes()+q.parking.bytes+bytes) {
 		return false
 	}
 	a.count, a.bytes = count, bytes

@@ -136,7 +136,7 @@ func (q *queue) advance(now storage.Millis) (bereaved bool) {
 			q.wakeAt(now, now)
 			break
 		}
-		if q.index.Doomed() >= maxDoomed && !q.mustClearTheWay(now) {
+		if q.index.Doomed()-q.parking.retrying >= maxDoomed && !q.mustClearTheWay(now) {
 			break // Bury goes on from here.
 		}
 		died++

@@ -60,7 +60,7 @@ func (q *queue) bury() {
 		if !q.deleted {
 			q.index.PutBackDoomed(left.back)
 			q.postponed = left.postponed
-			q.park(left.unroutable, basis)
+			q.park(f.entries, left, basis)
 		}
 	}
 	q.burying = false
@@ -91,10 +91,11 @@ func (q *queue) waiting() int { return q.index.Waiting() + q.index.Doomed() + q.
 // purgeStuck adds the dead letters that wait for room or for a route to a purge, which must
 // free all that it can. It needs the queue's lock.
 func (q *queue) purgeStuck(journal *storage.Batch) (count int) {
-	if !q.waitsForRoom() && q.index.Parked() == 0 {
+	if !q.waitsForRoom() && q.unrouted() == 0 {
 		return 0
 	}
 	q.postponed = storage.Load{}
+	q.parking = parking{}
 	q.index.Unpark()
 	var entries []storage.Taken
 	for q.index.Doomed() > 0 {
@@ -109,9 +110,10 @@ func (q *queue) purgeStuck(journal *storage.Batch) (count int) {
 
 // leftovers are the dead letters of one round that have not left their queue.
 type leftovers struct {
-	back       []storage.EntryID // The disk has no room for these.
-	postponed  storage.Load      // This is the room that the first of them need.
-	unroutable []storage.EntryID // These must not be dropped, and have no route.
+	back            []storage.EntryID // The disk has no room for these.
+	postponed       storage.Load      // This is the room that the first of them need.
+	unroutable      []storage.EntryID // These must not be dropped, and have no route.
+	unroutableBytes int64
 }
 
 // deadLetter needs the queue's lock, and releases it while it works.
@@ -137,6 +139,7 @@ func (q *queue) deadLetter(f *fetch, settings deadLetterSettings) (left leftover
 		route, err := r.batch.router.route(v, m, deadLettering)
 		if settings.atLeastOnce && (err != nil || len(route.targets) == 0) {
 			left.unroutable = append(left.unroutable, entry.ID)
+			left.unroutableBytes += int64(entry.PayloadBytes)
 			continue
 		}
 		if err != nil {

@@ -1,7 +1,9 @@
 package broker_test
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -131,4 +133,58 @@ func TestRequeuedMessageWithATTLOfZeroDoesNotComeAgain(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestParkedBytesCountTowardsTheLimitUntilTheyLeave(t *testing.T) {
+	f := start(t)
+	f.queue("q", atLeastOnce(table{"x-message-ttl": 10, "x-max-length-bytes": 1000, "x-overflow": "reject-publish"}))
+	f.queue("late", nil)
+	body := strings.Repeat(".", 600)
+	f.fill("q", body)
+	f.clock.Advance(time.Second)
+	f.exchange("due", "fanout", nil) // It is tried again, in vain.
+	f.clock.Advance(5 * time.Second)
+	if kinds := f.send(to("q", body)); kinds[0] != broker.QueueFull {
+		t.Fatalf("beside a parked message the verdict is %d", kinds[0])
+	}
+	f.bind("due", "late", "")
+	f.clock.Advance(5 * time.Second)
+	if kinds := f.send(to("q", body)); kinds[0] != broker.Taken {
+		t.Fatalf("once it has left the verdict is %d", kinds[0])
+	}
+}
+
+// A pass takes more rounds than one turn has, and the topology changes between any two turns.
+func TestRetriesEndThoughTheTopologyKeepsChanging(t *testing.T) {
+	const parked = 60
+	f := start(t)
+	f.fullSegments = true
+	f.restart()
+	f.queue("q", atLeastOnce(table{}))
+	f.queue("routed", nil)
+	f.exchange("due", "direct", nil)
+	f.bind("due", "routed", "good")
+	f.bind("amq.fanout", "q", "")
+	f.send(slices.Repeat([]*draft{via("amq.fanout", "bad", strings.Repeat(".", 200_000))}, parked)...)
+	f.drain("q", reject)
+	f.clock.Advance(0)
+	f.wantCounts("q", 0, parked)
+
+	for i := range 4 { // The clock stands still, so only these publishes give the queue a turn.
+		f.queue(fmt.Sprint("temporary", i), nil)
+		f.send(via("amq.fanout", "good", "passing"))
+		if i == 0 {
+			f.queue("another", nil)
+			f.drain("q", reject)
+		}
+	}
+	f.expect("routed", "passing")
+
+	f.queue("last", nil)
+	f.send(via("amq.fanout", "good", "live")) // It begins a pass, and cannot end it.
+	if _, err := f.PurgeQueue("q"); err != nil {
+		t.Fatal(err)
+	}
+	f.clock.Advance(time.Minute)
+	f.wantCounts("q", 0, 0)
 }

@@ -69,6 +69,12 @@ func (t *translation) replace(bytes int, text string) {
 }
 
 func (t *translation) openClass() error {
+	for edge, next := range map[string]string{"[[:<:]]": "(?=", "[[:>:]]": "(?!"} {
+		if strings.HasPrefix(t.rest, edge) {
+			t.replace(len(edge), wordEdge+next+wordCharacter+")")
+			return nil
+		}
+	}
 	if class := posixClass.FindString(t.rest); class != "" {
 		return fmt.Errorf("%s works only within a class: write [%s]", class, class)
 	}
@@ -136,7 +142,8 @@ func spellRanges(ranges string, complement bool) string {
 		next = last + 1
 	}
 	if complement {
-		fmt.Fprintf(&members, "\\x%02x-\U0010FFFF", next)
+		// Three letters beyond ASCII are left out, since ignoring case would turn them into i, s and k.
+		fmt.Fprintf(&members, "\\x%02x-\u012f\u0131-\u017e\u0180-\u2129\u212b-\U0010FFFF", next)
 	}
 	return members.String()
 }

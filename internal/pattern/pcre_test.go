@@ -41,6 +41,21 @@ func TestClassInANegativeLookAheadDenies(t *testing.T) {
 	}
 }
 
+func TestWordEdgesAndComplementsDenyWhatPCREDenies(t *testing.T) {
+	for _, c := range []struct{ expr, denied, granted string }{
+		{`^(?!.*[[:<:]]admin).*`, "my.admin", "badmin"},
+		{`^(?!.*admin[[:>:]]).*`, "admin.q", "admins"},
+		{`(?i)^(?!x)[\W]$`, "k", "-"},
+		{`(?i)^(?!x)[[:^alpha:]]$`, "s", "7"},
+		{`(?i)^(?!x)[[:^alpha:]]$`, "i", "é"},
+	} {
+		p, err := pattern.Compile(c.expr)
+		if err != nil || p.Matches(c.denied) || !p.Matches(c.granted) {
+			t.Errorf("%s must deny %q and grant %q; error %v", c.expr, c.denied, c.granted, err)
+		}
+	}
+}
+
 func TestMistakenClassesAreRefused(t *testing.T) {
 	for expr, cause := range map[string]string{
 		`^(?![[:digt:]]).*`: "unknown class [:digt:]",
