@@ -1,7 +1,6 @@
 package broker_test
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -170,15 +169,16 @@ func TestRetriesEndThoughTheTopologyKeepsChanging(t *testing.T) {
 	f.clock.Advance(0)
 	f.wantCounts("q", 0, parked)
 
-	for i := range 4 { // The clock stands still, so only these publishes give the queue a turn.
-		f.queue(fmt.Sprint("temporary", i), nil)
-		f.send(via("amq.fanout", "good", "passing"))
-		if i == 0 {
-			f.queue("another", nil)
-			f.drain("q", reject)
-		}
-	}
+	// The clock stands still, so only the consumer's calls give the queue a turn.
+	f.send(via("amq.fanout", "good", "passing"))
+	c := f.consumer(broker.ConsumerSpec{Queue: "q"}, 1)
+	passing := f.want(f.take(c), "passing")
+	f.queue("temporary", nil)
+	f.settle(reject, passing...)
+	f.queue("another", nil)
+	c.SetCredit(0)
 	f.expect("routed", "passing")
+	c.Close(release)
 
 	f.queue("last", nil)
 	f.send(via("amq.fanout", "good", "live")) // It begins a pass, and cannot end it.

@@ -51,7 +51,7 @@ func TestPublishWithCCAndBCC(t *testing.T) {
 	p.see(card("Bindings to it"), "amq.fanout")
 	p.press("Delete")
 	p.submit("Delete exchange", "Deleted the exchange")
-	n.wantAPI("exchanges/%2F/mail", "not_found")
+	n.wantAPI("exchanges/%2F/mail", "Object Not Found")
 }
 
 func TestHeldMessagesAreListedAndCancelled(t *testing.T) {

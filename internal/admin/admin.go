@@ -106,6 +106,9 @@ func (c *call) serve() error {
 		return err
 	}
 	defer c.closeClient()
+	if err := c.checkDelete(); err != nil {
+		return err
+	}
 	return found.serve(c)
 }
 

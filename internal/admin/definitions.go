@@ -80,16 +80,22 @@ func (c *call) readUpload() ([]byte, error) {
 		return body, err
 	}
 	form := multipart.NewReader(bytes.NewReader(body), parameters["boundary"])
+	var file []byte
 	for {
 		part, err := form.NextPart()
-		if err != nil {
+		if err != nil && file == nil {
 			return nil, badRequest(`the form has no field "file"`)
 		}
-		if part.FormName() == "file" {
-			if body, err = io.ReadAll(part); err != nil {
+		if err != nil {
+			return file, nil
+		}
+		switch name := part.FormName(); {
+		case name == "file":
+			if file, err = io.ReadAll(part); err != nil {
 				return nil, badRequest(`cannot read the field "file": %v`, err)
 			}
-			return body, nil
+		case isCondition(name):
+			return nil, badRequest("the form field '%s' is not read; dry_run is a query parameter", name)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package admin_test
 
 import (
 	"fmt"
+	"mime/multipart"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -41,12 +42,16 @@ func TestDeleteWithAConditionThatIsNotUnderstoodKeepsTheMessages(t *testing.T) {
 	} {
 		c.refused(400, "DELETE /api/queues/%2F/q"+query, "", cause)
 	}
+	c.refused(400, "DELETE /api/queues/%2F/q", `{"if-empty": true}`, "the field 'if-empty'")
 	c.holds("q", "kept")
-	c.want(204, "DELETE /api/queues/%2F/q?if-empty=false&if-unused=true", "")
+	c.want(204, "DELETE /api/queues/%2F/q?if-empty=false&if-unused=true", `{"vhost": "/", "name": "q", "mode": "delete"}`)
 
 	c.want(201, "PUT /api/exchanges/%2F/later", `{"type": "x-delayed-message", "arguments": {"x-delayed-type": "direct"}}`)
 	c.publish("later", "k", "held", `"x-delay": 60000`)
 	c.refused(400, "DELETE /api/exchanges/%2F/later/held?id=1", "", "'id'")
+	c.refused(400, "DELETE /api/exchanges/%2F/later/held/", "", "empty name")
+	c.refused(400, "DELETE /api/exchanges/%2F/later/held", `{"id": "1"}`, "the field 'id'")
+	c.refused(400, "DELETE /api/exchanges/%2F/later/held", "id=1", "the field 'id'")
 	c.refused(400, "DELETE /api/exchanges/%2F/later?if-empty=true", "", "takes if-unused")
 	equal(t, "held", ask[browsed](c, "GET /api/exchanges/%2F/later/held", "").payloads(), "held")
 }
@@ -106,4 +111,21 @@ func TestMissingObjectHasOneBodyAndIsNamedInAHeader(t *testing.T) {
 			t.Errorf("%s: got %q, want an error that names the object", path, err)
 		}
 	}
+}
+
+func TestDryRunInAFormImportsNothing(t *testing.T) {
+	t.Parallel()
+	c := start(t)
+	var body strings.Builder
+	form := multipart.NewWriter(&body)
+	for _, field := range [][2]string{{"file", `{"queues": [{"name": "q", "vhost": "/", "durable": true}]}`}, {"dry_run", "true"}} {
+		if err := form.WriteField(field[0], field[1]); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if err := form.Close(); err != nil {
+		t.Fatal(err)
+	}
+	c.with("Content-Type", form.FormDataContentType()).refused(400, "POST /api/definitions", body.String(), "'dry_run'")
+	c.want(404, "GET /api/queues/%2F/q", "")
 }
