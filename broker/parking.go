@@ -71,7 +71,7 @@ func (q *queue) countRetried(entries []storage.Taken, putBack []storage.EntryID)
 	}
 	if p.retrying == 0 {
 		now := q.vhost.broker.now()
-		p.notBefore = now + min(restFactor*(now-p.began), longestRestMillis)
+		p.notBefore = now + 1 + min(restFactor*(now-p.began), longestRestMillis)
 	}
 }
 

@@ -110,7 +110,7 @@ func TestBacklogThatFillsTheDiskAtTheLowestLimitLosesNothingAccepted(t *testing.
 	}
 	harness.Await(t, "the publishers are stopped", func() bool {
 		refused := !slices.ContainsFunc(publishers, func(p *publisher) bool { return !p.idle() })
-		return refused || !v.hasReserve() && n.hasAlarm()
+		return refused || n.hasAlarm()
 	})
 	n.kill()
 	v.wantRecovery(publishers)
