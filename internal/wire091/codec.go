@@ -100,9 +100,7 @@ func (c *Codec) take(n uint64) []byte {
 // number writes v in size bytes and returns it, or returns the number it read.
 func (c *Codec) number(size int, v uint64) uint64 {
 	if c.writing {
-		for shift := 8 * (size - 1); shift >= 0; shift -= 8 {
-			c.bytes = append(c.bytes, byte(v>>shift))
-		}
+		c.bytes = appendNumber(c.bytes, size, v)
 		return v
 	}
 	v = 0
@@ -169,4 +167,17 @@ func (c *Codec) table(v *map[string]any) *Codec {
 		c.fail(err)
 	}
 	return c
+}
+
+// appendNumber takes a size of 1, 2, 4 or 8 bytes.
+func appendNumber(dst []byte, size int, v uint64) []byte {
+	switch size {
+	case 1:
+		return append(dst, byte(v))
+	case 2:
+		return binary.BigEndian.AppendUint16(dst, uint16(v))
+	case 4:
+		return binary.BigEndian.AppendUint32(dst, uint32(v))
+	}
+	return binary.BigEndian.AppendUint64(dst, v)
 }
