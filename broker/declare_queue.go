@@ -224,7 +224,8 @@ func (c *Client) DeleteQueue(name string, only DeleteIf) (dropped int, err error
 
 func (q *queue) delete(only DeleteIf) (dropped int, err error) {
 	err = q.deleteUnless(func() error {
-		switch dropped = q.index.Ready() + q.waiting(); {
+		dropped = q.index.Ready() + q.waiting()
+		switch {
 		case q.deleted:
 			return q.vhost.notFound("queue", q.spec.Name)
 		case only.Unused && q.consumers.count > 0:

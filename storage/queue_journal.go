@@ -123,7 +123,8 @@ func (q *Queue) slack() int {
 
 func (q *Queue) extent(lane laneID) (entries int, end uint64) {
 	for _, l := range q.lanes {
-		if entries += l.fresh.count + l.taken.count; l.id == lane {
+		entries += l.fresh.count + l.taken.count
+		if l.id == lane {
 			end = l.end
 		}
 	}
