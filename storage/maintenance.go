@@ -29,11 +29,10 @@ type maintenance struct {
 
 	pins atomic.Int32 // backups under way
 
-	mu        turn      // held for a whole round
-	logFrom   segmentID // the first that a replica's log needs, as of the last checkpoint
-	start     Position  // of the last checkpoint
-	lastBytes int       // its size
-	used      map[segmentID]int64
+	mu      turn      // held for a whole round
+	logFrom segmentID // the first that a replica's log needs, as of the last checkpoint
+	start   Position  // of the last checkpoint
+	used    map[segmentID]int64
 	// examined is a segment's usage when it was last searched for dead records, or
 	// else its size. It is searched again when the usage has fallen.
 	examined map[segmentID]int64
@@ -49,7 +48,7 @@ func (t turn) Unlock() { <-t }
 
 func (s *Store) startMaintenance(c *checkpoint) {
 	m := &s.maintenance
-	m.stop, m.start, m.lastBytes, m.examined = make(chan struct{}), c.start, len(c.indexes), c.segments
+	m.stop, m.start, m.examined = make(chan struct{}), c.start, c.segments
 	if m.examined == nil {
 		m.examined = map[segmentID]int64{}
 	}
@@ -97,7 +96,7 @@ func (s *Store) checkpointDue(ticks int) bool {
 	m := &s.maintenance
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	patience := 1 + m.lastBytes/(8<<20)
+	patience := 1 + int(s.checkpointBytes.Load()/(8<<20))
 	if int(s.journal.end().segment()-m.start.segment()) >= segmentsPerCheckpoint*patience {
 		return true
 	}
@@ -180,7 +179,7 @@ func (s *Store) writeFreshCheckpoint(clean bool) (*checkpoint, error) {
 	}
 	s.setAside(needed - aside)
 	s.noteCheckpointSize(c.size())
-	m.start, m.logFrom, m.lastBytes, m.examined = c.start, c.logFrom, c.size(), c.segments
+	m.start, m.logFrom, m.examined = c.start, c.logFrom, c.segments
 	return c, nil
 }
 
